@@ -1,0 +1,80 @@
+"""Keeps a fit's clock, history and iteration budget, and tells the user how it goes."""
+
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from fastgda.result import History, Progress
+
+Callback = Callable[[Progress], object]
+
+
+class Monitor:
+    """Use as a context, which closes the progress bar. `began` is a `time.perf_counter` reading."""
+
+    def __init__(
+        self, began: float, max_iter: int, verbose: bool = False, callback: Callback | None = None
+    ) -> None:
+        if callback is not None and not callable(callback):
+            raise ValueError(f"callback must be callable or None, not {callback!r}")
+        self._began, self._max_iter, self._callback = began, max_iter, callback
+        self._rows: list[tuple[float, float, float]] = []
+        self._called_off = False
+        self._bar: Any = None
+        self.n_iter = 0
+        if verbose:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(desc="fastgda", unit="step")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    @property
+    def running(self) -> bool:
+        return self.n_iter < self._max_iter and not self._called_off
+
+    def record(self, objective: float, gap: float) -> None:
+        """Note the state without counting an iteration."""
+        self._rows.append((time.perf_counter() - self._began, objective, gap))
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"objective={objective:.6g} gap={gap:.3g}", refresh=False)
+
+    def step(self, objective: float, gap: float) -> None:
+        self.n_iter += 1
+        self.record(objective, gap)
+        if self._bar is not None:
+            self._bar.update()
+        if self._callback is not None:
+            answer = self._callback(Progress(self.n_iter, *self._rows[-1]))
+            self._called_off |= answer is True or answer is np.True_
+
+    def history(self) -> History:
+        return History(*np.array(self._rows).T.copy())
+
+    def warn_short(self, gap: float, allowance: float, advice: str = "") -> None:
+        """Warn the caller of a public learner that its fit missed the tolerance."""
+        if self._called_off:
+            cause = "the callback stopped it"
+        elif self.running:
+            cause = "it could make no more progress; raise tol"
+        else:
+            cause = f"it reached max_iter={self._max_iter}; raise max_iter or tol"
+        warn_unconverged(
+            f"The fit stopped with a gap of {gap:.3g}, above the {allowance:.3g} that tol asks "
+            f"for: {cause}.{advice}",
+            stacklevel=3,
+        )
+
+
+def warn_unconverged(message: str, stacklevel: int) -> None:
+    from sklearn.exceptions import ConvergenceWarning  # slow to import, and seldom needed
+
+    warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)

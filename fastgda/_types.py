@@ -1,0 +1,11 @@
+"""Array aliases shared by the whole package."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+# A dense array or a SciPy sparse one; SciPy ships no types to say so with.
+Matrix: TypeAlias = Any

@@ -1,0 +1,224 @@
+"""Projected gradient on the positive semidefinite cone, on fastgda's own objective kernels."""
+
+import math
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from fastgda._monitor import Callback, Monitor
+from fastgda._threads import own_threads
+from fastgda._types import Floats
+from fastgda._validation import (
+    check_array,
+    check_integer,
+    check_labels,
+    check_memory,
+    check_option,
+    check_real,
+)
+from fastgda.graph.atoms import DenseAtoms
+from fastgda.graph.certificate import Certificate
+from fastgda.graph.oracles import Full
+from fastgda.graph.problem import Objective
+from fastgda.graph.setup import Setup
+from fastgda.graph.solver import Point, Solver
+from fastgda.result import MetricResult
+
+
+def pd_cone(
+    X: Any,
+    y: Any,
+    *,
+    objective: str | Objective = "glr",
+    trace: float | str = "auto",
+    floor: float = 0.0,
+    max_iter: int = 1000,
+    verbose: bool = False,
+    callback: Callback | None = None,
+) -> MetricResult:
+    """The PD-cone baseline as Yang, Cheung and Hu (2022) publish it.
+
+    From the Euclidean metric, it steps against the gradient by 0.1 / n, times 1.01 after an
+    improvement and halved otherwise. A full eigendecomposition clips negative eigenvalues, and the
+    result is scaled down if its trace is too large. It stops when Q changes by less than 1e-5.
+
+    The result is its best iterate. `converged` refers to that stopping rule, not to the gap, which
+    is computed once, after the last time in `history`. See `learn_graph_metric` for the keywords.
+    """
+    began = time.perf_counter()
+    setup = _setup(X, y, objective, trace, floor, use_span=False)
+    problem = setup.problem
+    with Monitor(began, check_integer("max_iter", max_iter, 1), verbose, callback) as monitor:
+        best = point = Point.at(problem, problem.uniform())
+        certificate = point.certificate(problem, tol=0.0)
+        monitor.record(certificate.value, certificate.gap)
+        matrix = np.eye(problem.size) / problem.size
+        # The step is published for M, which is `budget` times the problem's variable.
+        step = 0.1 / problem.columns.shape[1] / setup.scale.budget**2
+        change = math.inf
+        while monitor.running and abs(change) >= 1e-5:
+            values, vectors = np.linalg.eigh(matrix - step * point.gradient.dense)
+            values = np.maximum(values, 0.0)
+            if values.sum() > 1.0 or (problem.fixed_trace and values.any()):
+                values /= values.sum()
+            elif problem.fixed_trace:  # everything was clipped, so there is nothing to rescale
+                step /= 2.0
+                continue
+            atoms = _atoms(values, vectors)
+            previous, point, matrix = point, Point.at(problem, atoms), atoms.matrix()
+            change = point.values.exact - previous.values.exact
+            step *= 1.01 if change < 0.0 else 0.5
+            best = min(best, point, key=lambda candidate: candidate.values.exact)
+            certificate.offer(point.values.exact, atoms)
+            monitor.step(certificate.value, certificate.gap)
+    least_cost = Full().cheapest(best.gradient, 1).least_cost
+    certificate.prove(problem, best.values, best.level, least_cost)
+    return _result(setup, certificate, monitor, converged=abs(change) < 1e-5)
+
+
+def tuned_pd_cone(
+    X: Any,
+    y: Any,
+    *,
+    objective: str | Objective = "glr",
+    steps: str = "auto",
+    trace: float | str = "auto",
+    floor: float = 0.0,
+    tol: float = 1e-3,
+    max_iter: int = 20_000,
+    verbose: bool = False,
+    callback: Callback | None = None,
+) -> MetricResult:
+    """The PD-cone method as an expert would write it.
+
+    It works in the span of the data, projects exactly onto the trace-bounded cone, evaluates
+    through the projection's low-rank factor, and stops on the same proven gap as
+    ``learn_graph_metric(structure="full")``, which also explains the keywords.
+
+    `steps` is "spectral" (Barzilai-Borwein, with a non-monotone line search) or "accelerated"
+    (with backtracking and restarts). "auto" takes the faster one for the objective.
+    """
+    began = time.perf_counter()
+    check_option("steps", steps, ["auto", "spectral", "accelerated"])
+    tol = check_real("tol", tol, 0.0)
+    max_iter = check_integer("max_iter", max_iter, 1)
+    with Monitor(began, max_iter, verbose, callback) as monitor, own_threads():
+        setup = _setup(X, y, objective, trace, floor, use_span=True)
+        problem = setup.problem
+        point = Point.at(problem, problem.uniform())
+        certificate = point.certificate(problem, tol)
+        monitor.record(certificate.value, certificate.gap)
+        solver = _TunedCone(problem, Full(), certificate, monitor)
+        if steps == "spectral" or (steps == "auto" and problem.decreasing):
+            solver.spectral(point)
+        else:
+            solver.accelerated(point)
+        result = _result(setup, certificate, monitor, converged=certificate.met)
+    if not certificate.met:
+        monitor.warn_short(certificate.gap, certificate.allowance)
+    return result
+
+
+class _TunedCone(Solver):
+    def spectral(self, point: Point) -> None:
+        matrix, slope = point.atoms.matrix(), point.gradient.dense
+        step = 1.0 / (float(np.linalg.norm(slope)) or 1.0)
+        recent = deque([point.values.smooth], maxlen=10)
+        while not self._review(point):
+            for _ in range(60):
+                new = Point.at(self.problem, self._project(matrix - step * slope))
+                move = new.atoms.matrix() - matrix
+                if new.values.smooth <= max(recent) + 1e-4 * np.vdot(slope, move):
+                    break
+                step /= 3.0
+            change = new.gradient.dense - slope
+            bend = float(np.vdot(move, change))
+            if bend <= 0.0:
+                step *= 3.0
+            elif self.monitor.n_iter % 2:
+                step = float(np.vdot(move, move)) / bend
+            else:
+                step = bend / float(np.vdot(change, change))
+            point, matrix, slope = new, matrix + move, new.gradient.dense
+            recent.append(new.values.smooth)
+            self._count(point)
+
+    def accelerated(self, point: Point) -> None:
+        """FISTA, restarted whenever its momentum points uphill."""
+        problem = self.problem
+        matrix = previous_matrix = point.atoms.matrix()
+        previous = point
+        step, age = 1.0 / (float(np.linalg.norm(point.gradient.dense)) or 1.0), 0
+        while not self._review(point):
+            momentum = age / (age + 3.0)
+            ahead = matrix + momentum * (matrix - previous_matrix)
+            # The gradient there, to first order: it saves an evaluation and stays inside the cone.
+            slope = point.gradient.dense
+            slope = slope + momentum * (slope - previous.gradient.dense)
+            for failures in range(60):
+                new = Point.at(problem, self._project(ahead - step * slope))
+                new_matrix = new.atoms.matrix()
+                move = new_matrix - ahead
+                bend = step * np.vdot(new.gradient.dense - slope, move)
+                if bend <= np.vdot(move, move):
+                    break
+                if failures > 1:
+                    age, ahead, slope = 0, matrix, point.gradient.dense
+                step /= 2.0
+            age = 0 if np.vdot(move, new_matrix - matrix) < 0.0 else age + 1
+            step *= 1.1
+            previous, previous_matrix, point, matrix = point, matrix, new, new_matrix
+            self._count(point)
+
+    def _project(self, matrix: Floats) -> DenseAtoms:
+        values, vectors = np.linalg.eigh(matrix)
+        falling = values[::-1]
+        levels = (falling.cumsum() - 1.0) / np.arange(1, len(values) + 1)
+        level = levels[max(np.count_nonzero(falling > levels) - 1, 0)]
+        return _atoms(values - (level if self.problem.fixed_trace else max(level, 0.0)), vectors)
+
+    def _count(self, point: Point) -> None:
+        self.certificate.offer(point.values.exact, point.atoms)
+        self.count_step()
+
+    def _review(self, point: Point) -> bool:
+        """Try for a proof, and say whether to stop."""
+        certificate = self.certificate
+        if certificate.met or certificate.try_to_close(self.problem, self.structure, *point[1:]):
+            return True
+        bias = point.values.exact - point.values.tangent
+        if bias > 0.5 * certificate.allowance or not self.monitor.running:
+            least_cost = self.structure.cheapest(point.gradient, 1).least_cost
+            if certificate.prove(self.problem, point.values, point.level, least_cost) < bias:
+                self.problem.sharpen(point.atoms, certificate.allowance)
+        return self.finished
+
+
+def _setup(X: Any, y: Any, objective: Any, trace: Any, floor: Any, use_span: bool) -> Setup:
+    X = check_array("X", X, 2)
+    labels = check_labels(y, len(X))
+    setup = Setup(X, y, labels, objective=objective, trace=trace, floor=floor, use_span=use_span)
+    check_memory(8 * setup.problem.size**2, "the PD-cone method", "use learn_graph_metric")
+    return setup
+
+
+def _atoms(values: Floats, vectors: Floats) -> DenseAtoms:
+    kept = values > 0.0
+    return DenseAtoms(np.ascontiguousarray(vectors.T[kept]), len(values)).scaled(values[kept])
+
+
+def _result(
+    setup: Setup, certificate: Certificate, monitor: Monitor, converged: bool
+) -> MetricResult:
+    history = monitor.history()
+    history.gap[-1] = certificate.gap
+    return MetricResult(
+        objective=float(certificate.value),
+        gap=float(certificate.gap),
+        converged=bool(converged),
+        n_iter=monitor.n_iter,
+        history=history,
+        _factor=setup.factor(certificate.atoms),
+    )

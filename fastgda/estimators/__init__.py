@@ -1,0 +1,1 @@
+"""scikit-learn wrappers. Import them from `fastgda`."""

@@ -1,0 +1,289 @@
+"""Gershgorin disc alignment, and the first eigenpair that it rests on."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fastgda._monitor import warn_unconverged
+from fastgda._types import Floats, Ints, Matrix
+from fastgda._validation import check_array, check_real, not_finite
+from fastgda.kernels import sparse as kernels
+
+# Left ends count as aligned within this share of the matrix's norm.
+ALIGNED = 1e-11
+# Below this, the ratio of two scalars would overflow.
+SMALLEST_ENTRY = 1e-290
+
+
+class Rows(NamedTuple):
+    """The arrays of a CSR matrix, in the types that the kernels are compiled for."""
+
+    indptr: Ints
+    indices: Ints
+    data: Floats
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> "Rows":
+        indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+        return cls(indptr, indices, matrix.data.astype(np.float64))
+
+    @property
+    def size(self) -> int:
+        return len(self.indptr) - 1
+
+    def owners(self) -> Ints:
+        """The row of each stored entry."""
+        return np.repeat(np.arange(self.size), np.diff(self.indptr))
+
+    def to_sparse(self) -> Matrix:
+        return sparse.csr_array((self.data, self.indices, self.indptr), (self.size, self.size))
+
+
+@dataclass(frozen=True, eq=False)
+class DiscAlignment:
+    """The similarity transform S M S^-1 that lines up the left ends of M's Gershgorin discs.
+
+    Attributes
+    ----------
+    scalars : ndarray of shape (K,)
+        The diagonal of S: 1 / v, for the unit first eigenvector v of each connected component.
+    left_ends : ndarray of shape (K,)
+        Centre minus radius of each disc: the least eigenvalue of that node's component.
+    eigenvalue : float
+        The least eigenvalue of M.
+    colors : ndarray of shape (K,)
+        +1 or -1. Negative entries of M join equal colours, and positive ones opposite colours.
+    """
+
+    scalars: Floats
+    left_ends: Floats
+    eigenvalue: float
+    colors: Ints
+
+
+def first_eigenpair(M: Any, v0: Any = None, *, tol: float = 1e-10) -> tuple[float, Floats]:
+    """The least eigenvalue of a symmetric matrix and its eigenvector, by LOBPCG.
+
+    Parameters
+    ----------
+    M : array or SciPy sparse matrix of shape (K, K)
+    v0 : array of shape (K,), optional
+        A guess at the vector, such as that of a nearby matrix.
+    tol : float
+        Bound on ``norm(M v - value v)``, relative to the largest absolute row sum of M.
+
+    Returns
+    -------
+    value : float
+    vector : ndarray of shape (K,)
+        Of unit length, with its largest entry positive.
+
+    Examples
+    --------
+    >>> value, vector = first_eigenpair([[2, -2, -1], [-2, 5, -2], [-1, -2, 4]])
+    >>> round(value, 4), vector.round(4).tolist()
+    (0.1078, [0.7511, 0.4886, 0.444])
+    """
+    rows = _check_matrix(M)
+    tol = check_real("tol", tol, 0.0, open_low=True)
+    vector = _generic_vector(rows.size).copy()
+    if v0 is not None:
+        # A guess with no part along the first eigenvector would lead to another one.
+        vector *= min(1e4 * tol, 1.0)
+        vector += _check_guess(v0, rows.size)
+    value, residual = _iterate(rows, vector, tol)
+    if residual > tol:
+        message = f"LOBPCG stopped at a relative residual of {residual:.3g}, above tol={tol:g}."
+        warn_unconverged(message, stacklevel=2)
+    return value, vector if vector[np.abs(vector).argmax()] > 0.0 else -vector
+
+
+def align_discs(M: Any, v0: Any = None) -> DiscAlignment:
+    """Scale the Gershgorin discs of M until their left ends meet at its least eigenvalue.
+
+    This is possible exactly when the graph with edge weights -M_ij is balanced: no cycle has an
+    odd number of negative edges (Yang, Cheung and Hu, 2022). A disconnected graph is aligned one
+    component at a time.
+
+    Parameters
+    ----------
+    M : symmetric array or SciPy sparse matrix of shape (K, K)
+    v0 : array of shape (K,), optional
+        A guess at the first eigenvector, such as ``1 / scalars`` of a nearby matrix.
+
+    Raises
+    ------
+    ValueError
+        If the graph is not balanced. The message names an offending cycle.
+
+    Examples
+    --------
+    >>> align_discs([[2, -2, -1], [-2, 5, -2], [-1, -2, 4]]).left_ends.round(4).tolist()
+    [0.1078, 0.1078, 0.1078]
+    """
+    rows = _check_matrix(M)
+    guess = None if v0 is None else np.abs(_check_guess(v0, rows.size))
+    colors, parents, _ = kernels.color_graph(*rows)
+    _check_balance(rows, colors, parents)
+    vector, aligned = positive_eigenvectors(rows, guess)
+    centres, radii = kernels.discs(*rows, vector)
+    if not aligned:
+        warn_unconverged(
+            "The discs are not fully aligned, because entries of the first eigenvector are too "
+            "small for float64. The least left end is still a lower bound on the eigenvalues.",
+            stacklevel=2,
+        )
+    left_ends = centres - radii
+    # Each component's Rayleigh quotient is the mean of its left ends, weighted by v^2.
+    components = _component_numbers(rows)
+    eigenvalue = float(np.bincount(components, left_ends * vector**2).min())
+    return DiscAlignment(colors / vector, left_ends, eigenvalue, colors)
+
+
+def positive_eigenvectors(rows: Rows, guess: Floats | None = None) -> tuple[Floats, bool]:
+    """Each component's unit first eigenvector, with every off-diagonal entry taken as -|M_ij|.
+
+    For a balanced graph that is |v|. Also returns whether the discs line up under it.
+    """
+    _, parents, order = kernels.color_graph(*rows)
+    owners = rows.owners()
+    data = np.where(owners == rows.indices, rows.data, -np.abs(rows.data))
+    # Explicit zeros may link components; they are dropped so that each block stands alone.
+    matrix = rows._replace(data=data).to_sparse()[order][:, order]
+    matrix.eliminate_zeros()
+    indptr, indices, data = Rows.of(matrix)
+    edges = np.append(np.flatnonzero(parents[order] == order), rows.size)
+    vector, aligned = np.ones(rows.size), True
+    for k in np.flatnonzero(np.diff(edges) > 1):
+        first, stop = edges[k], edges[k + 1]
+        entries = slice(indptr[first], indptr[stop])
+        block = Rows(indptr[first : stop + 1] - entries.start, indices[entries] - first, data[entries])
+        part = np.ones(stop - first) if guess is None else guess[order[first:stop]] + 1e-12
+        vector[order[first:stop]], success = _connected_eigenvector(block, part)
+        aligned &= success
+    return vector, aligned
+
+
+def _connected_eigenvector(rows: Rows, vector: Floats) -> tuple[Floats, bool]:
+    _iterate(rows, vector, 1e-14, most_steps=1000)
+    centres, radii = kernels.discs(*rows, np.ones(rows.size))
+    norm = float((np.abs(centres) + radii).max())
+    solve, shift = None, -np.inf
+    for _ in range(200):
+        vector = np.maximum(np.abs(vector) / np.linalg.norm(vector), SMALLEST_ENTRY)
+        left_ends = centres - kernels.discs(*rows, vector)[1]
+        if np.ptp(left_ends) <= ALIGNED * norm:
+            return vector, True
+        # LOBPCG is accurate in norm, but a left end divides by one entry, however tiny. Inverse
+        # iteration from below the spectrum never subtracts, so it gets every entry right.
+        hopeful = float(left_ends @ vector**2) - 0.1 * ALIGNED * norm
+        if solve is None or shift < hopeful - ALIGNED * norm:
+            for shift in (hopeful, float(left_ends.min()) - 0.1 * ALIGNED * norm):
+                if solve := _positive_solver(rows, shift, norm):
+                    break
+        if solve is None:
+            break
+        vector = solve(vector)
+    return np.maximum(vector / np.linalg.norm(vector), SMALLEST_ENTRY), False
+
+
+def _positive_solver(rows: Rows, shift: float, norm: float) -> Any:
+    """Solves with (M - shift I) / norm, or None if that is not positive definite."""
+    from scipy.sparse.linalg import splu
+
+    shifted = sparse.csc_array(rows.to_sparse() - shift * sparse.eye_array(rows.size)) / norm
+    try:
+        factors = splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError:  # exactly singular
+        return None
+    return factors.solve if (factors.U.diagonal() > 0.0).all() else None
+
+
+def _iterate(
+    rows: Rows, vector: Floats, tol: float, most_steps: int | None = None
+) -> tuple[float, float]:
+    """LOBPCG in spells short enough for Ctrl-C to get through."""
+    remaining = most_steps or 2000 + 50 * rows.size
+    spell = max(300_000_000 // (len(rows.data) + 20 * rows.size), 10)
+    while True:
+        value, residual = kernels.lobpcg(*rows, vector, tol, min(spell, remaining))
+        remaining -= spell
+        if residual <= tol or remaining <= 0:
+            return value, residual
+
+
+def _component_numbers(rows: Rows) -> Ints:
+    _, parents, order = kernels.color_graph(*rows)
+    numbers = np.empty(rows.size, np.int64)
+    numbers[order] = np.cumsum(parents[order] == order) - 1
+    return numbers
+
+
+@lru_cache(maxsize=4)
+def _generic_vector(size: int) -> Floats:
+    vector = np.random.default_rng(0).uniform(0.1, 1.0, size)
+    return vector / np.linalg.norm(vector)
+
+
+def _check_guess(v0: Any, size: int) -> Floats:
+    guess = check_array("v0", v0, 1)
+    if len(guess) != size:
+        raise ValueError(f"v0 has {len(guess)} entries but M has {size} rows; they must match")
+    largest = np.abs(guess).max()
+    if largest == 0.0:
+        raise ValueError("v0 is all zeros; pass a non-zero guess, or None")
+    return guess / largest
+
+
+def _check_matrix(M: Any) -> Rows:
+    if not sparse.issparse(M):
+        M = sparse.csr_array(check_array("M", M, 2))
+    if M.ndim != 2 or M.shape[0] != M.shape[1] or M.shape[0] == 0:
+        raise ValueError(f"M must be square and not empty, but has shape {M.shape}")
+    if M.dtype.kind not in "biuf":
+        raise ValueError(f"M must hold real numbers, but has dtype {M.dtype}")
+    if M.format in ("csr", "csc"):
+        rows = Rows.of(M)
+        if rows.size == M.shape[0] and kernels.is_sound(*rows):
+            return rows
+    try:
+        M = M.copy()
+        if hasattr(M, "check_format"):
+            M.check_format(full_check=True)
+        M = sparse.csr_array(M, dtype=np.float64)
+    except ValueError as error:
+        raise ValueError(f"M is not a valid sparse matrix: {error}") from error
+    entries = M.tocoo()
+    for k in np.flatnonzero(~np.isfinite(entries.data))[:1]:
+        raise not_finite("M", entries.data[k], entries.row[k], entries.col[k])
+    skew = abs(M - M.T).tocoo()
+    if skew.nnz and skew.data.max() > 1e-10 * np.abs(entries.data).max():
+        i, j = skew.row[skew.data.argmax()], skew.col[skew.data.argmax()]
+        raise ValueError(
+            f"M must be symmetric, but M[{i}, {j}] = {M[i, j]:g} and M[{j}, {i}] = {M[j, i]:g}"
+        )
+    M = sparse.csr_array(0.5 * (M + M.T))
+    M.sum_duplicates()
+    return Rows.of(M)
+
+
+def _check_balance(rows: Rows, colors: Ints, parents: Ints) -> None:
+    owners = rows.owners()
+    wrong = (rows.data * colors[owners] * colors[rows.indices] > 0.0) & (owners != rows.indices)
+    if not wrong.any():
+        return
+    # The search tree is consistent, so the tree's path between the two ends closes a bad cycle.
+    paths = [[int(owners[wrong][0])], [int(rows.indices[wrong][0])]]
+    for path in paths:
+        while parents[path[-1]] != path[-1]:
+            path.append(int(parents[path[-1]]))
+    while min(map(len, paths)) > 1 and paths[0][-2] == paths[1][-2]:
+        paths = [path[:-1] for path in paths]
+    cycle = " -> ".join(map(str, paths[0][::-1] + paths[1]))
+    raise ValueError(
+        f"M is not balanced: the cycle {cycle} has an odd number of negative edges (positive "
+        "entries of M), so its discs cannot be aligned"
+    )

@@ -1,0 +1,235 @@
+"""Algorithm 1 of Yang, Cheung and Hu: Frank-Wolfe on one row and the diagonal at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fastgda._types import Floats, Ints
+from fastgda.graph.atoms import Atoms, EdgeAtoms
+from fastgda.graph.certificate import Certificate
+from fastgda.graph.coloring import as_edges
+from fastgda.graph.constraints import Constraints
+from fastgda.graph.decompose import aligned_edges, edge_atoms
+from fastgda.graph.highs import GershgorinProgramme
+from fastgda.graph.oracles import Diagonal, Edges, Structure
+from fastgda.graph.problem import Problem
+from fastgda.graph.solver import Point, Solver
+from fastgda.kernels.gershgorin import cheapest_step
+
+# The paper's stopping rules, here relative to the objective: within a row, and for the matrix.
+ROW_TOL, MATRIX_TOL = 1e-3, 1e-5
+MOST_ROW_STEPS = 50
+
+# Gives the vertex of a linear programme at a point, or None if it has none.
+Step = Callable[[Point], Atoms | None]
+
+
+def chain(problem: Problem) -> EdgeAtoms:
+    """The paper's start: the Euclidean metric plus a weak path of alternating signs."""
+    size = problem.size
+    nodes = np.arange(size - 1)
+    weight = 1.0 / problem.scale.n_features
+    path = aligned_edges(nodes, nodes + 1, np.where(nodes % 2, 1.0, -1.0), np.ones(size))
+    degrees = np.bincount(path.ends.ravel(), minlength=size)
+    return path.scaled(0.2 * weight).join_edges(EdgeAtoms.diagonal(weight * (1.0 - 0.1 * degrees)))
+
+
+def closed_form_vertex(
+    block: Floats, first: int, diagonal: Floats, vector: Floats, colors: Floats
+) -> tuple[float, EdgeAtoms]:
+    """The unit atom that solves the paper's linear programme, and its cost."""
+    cost, i, j = cheapest_step(block, first, diagonal, vector, colors)
+    sign = -1.0 if i != j and block[i - first, j] > 0.0 else 1.0
+    i, j = min(i, j), max(i, j)
+    length = np.hypot(vector[i], vector[j])
+    entries = [1.0, 0.0] if i == j else [vector[j] / length, sign * vector[i] / length]
+    return cost, EdgeAtoms(np.array([entries]), len(vector), np.array([[i, j]], np.int64))
+
+
+class Blockwise(Solver):
+    """Every iterate is feasible. An iteration is one row, or one step on the whole matrix.
+
+    The paper ends when the whole matrix stops moving under fixed scalars, which is seldom at the
+    optimum. From there the same steps go on with the scalars free, so that `tol` keeps its meaning.
+    """
+
+    def run(self, atoms: Atoms, constraints: Constraints | None) -> None:
+        self.constraints = constraints
+        self.point = Point.at(self.problem, atoms)
+        self.certificate.value, self.certificate.atoms = self.point.values.exact, atoms
+        self.monitor.record(*self._report())
+        self.vector = np.ones(self.problem.size)
+        structure = self.structure
+        self.colors = structure.colors if isinstance(structure, Edges) else np.zeros(len(self.vector))
+        if isinstance(atoms, EdgeAtoms) and not isinstance(structure, Diagonal):
+            self._sweep_rows()
+            self._align()
+            self._descend_matrix()
+        while not self._certify() and self.monitor.running:
+            moved = self._move(self._free_vertex)
+            self.count_step()
+            if not (self._sharpen() or moved):
+                self._certify()
+                break
+
+    def _sweep_rows(self) -> None:
+        for node in range(self.problem.size):
+            if not self.monitor.running:
+                break
+            self._align()
+            start = self.point
+            self._descend_row(node)
+            if self.colors[node]:
+                self._try_other_color(node, start)
+            self._keep()
+            self.count_step()
+
+    def _try_other_color(self, node: int, start: Point) -> None:
+        rival = self.point
+        self.colors[node] *= -1.0
+        atoms = as_edges(start.atoms)
+        self.point = Point.at(self.problem, atoms.cut((atoms.ends == node).any(axis=1)))
+        if not (self._descend_row(node) and self.point.values.exact < rival.values.exact):
+            self.colors[node] *= -1.0
+            self.point = rival
+        else:  # the best point so far belongs to the old colouring
+            self.certificate.value, self.certificate.atoms = self.point.values.exact, self.point.atoms
+
+    def _descend_row(self, node: int) -> bool:
+        """Optimise the node's edges and the diagonal. False if that has no feasible point."""
+        atoms = as_edges(self.point.atoms)
+        fixed = atoms.take((atoms.ends != node).all(axis=1) & (atoms.couplings() != 0.0))
+        step = self._linear_step(slice(node, node + 1), fixed)
+        if self.constraints is not None and not self.constraints.hold(atoms):
+            vertex = step(self.point)
+            if vertex is None:
+                return False
+            self.point = Point.at(self.problem, vertex)
+        for _ in range(MOST_ROW_STEPS):
+            if self._move(step) <= ROW_TOL * abs(self.point.values.smooth):
+                break
+        return True
+
+    def _descend_matrix(self) -> None:
+        nothing = as_edges(self.point.atoms).take(np.zeros(0, np.int64))
+        step = self._linear_step(slice(0, self.problem.size), nothing)
+        while self.monitor.running:
+            fall = self._move(step)
+            self._keep()
+            self.count_step()
+            if fall <= MATRIX_TOL * abs(self.point.values.smooth):
+                break
+
+    def _linear_step(self, rows: slice, fixed: EdgeAtoms) -> Step:
+        """The paper's linear programme over the diagonal and the edges of `rows`."""
+        budget = max(1.0 - fixed.trace(), 0.0)
+        fixed_trace = self.problem.fixed_trace
+
+        def closed_form(point: Point) -> Atoms:
+            block, diagonal = point.gradient.block(rows, slice(None)), point.gradient.diagonal
+            cost, atom = closed_form_vertex(block, rows.start, diagonal, self.vector, self.colors)
+            return fixed.join_edges(atom.scaled(budget)) if cost < 0.0 or fixed_trace else fixed
+
+        if self.constraints is None:
+            return closed_form
+        programme = GershgorinProgramme(
+            *free_edges(rows, self.colors),
+            self.vector,
+            budget,
+            fixed_trace,
+            self.constraints.matrices,
+            -self.constraints.excess(fixed),
+        )
+
+        def by_highs(point: Point) -> Atoms | None:
+            free = programme.solve(point.gradient.dense)
+            return None if free is None else fixed.join_edges(free)
+
+        return by_highs
+
+    def _align(self) -> None:
+        """New scalars from the first eigenvectors, and the same N in atoms that fit them."""
+        factor = self.point.atoms.factor()
+        atoms, vector = edge_atoms(factor.T @ factor, self.vector)
+        # Where the eigenvector underflows, the old scalars are still valid.
+        if abs(atoms.trace() - self.point.atoms.trace()) < 1e-11:
+            shrink = 1.0 / max(atoms.trace(), 1.0)
+            self.point, self.vector = Point.at(self.problem, atoms.scaled(shrink)), vector
+
+    def _move(self, step: Step) -> float:
+        """One Frank-Wolfe step. Returns how far the objective fell."""
+        start = self.point
+        vertex = step(start)
+        if vertex is None:
+            return 0.0
+
+        def slope_at(point: Point) -> float:
+            return point.gradient.inner(vertex) - point.gradient.inner(start.atoms)
+
+        first_slope = slope_at(start)
+        if not first_slope < 0.0:
+            return 0.0
+        # Newton's method on the slope, its derivative by differences, inside a bracket.
+        low, low_slope, high, size = 0.0, first_slope, 1.0, 0.1
+        high_slope = None
+        for _ in range(30):
+            mixed = start.atoms.scaled(1.0 - size).join(vertex.scaled(size)).tidy()
+            point = Point.at(self.problem, mixed)
+            if point.values.smooth < self.point.values.smooth:
+                self.point = point
+            slope = slope_at(point)
+            flat = abs(slope) <= -0.1 * first_slope and self.point is point
+            if flat or size <= low or (size == 1.0 and slope <= 0.0):
+                break
+            if slope > 0.0:
+                high, high_slope = size, slope
+            else:
+                bend = (slope - low_slope) / (size - low)
+                low, low_slope = size, slope
+            if high_slope is None:
+                size = min(low - slope / bend, 1.0) if bend > 0.0 else 1.0
+            else:
+                size = low + (high - low) * np.clip(low_slope / (low_slope - high_slope), 0.02, 0.9)
+        return start.values.smooth - self.point.values.smooth
+
+    def _keep(self) -> None:
+        self.certificate.offer(self.point.values.exact, self.point.atoms)
+
+    def _certify(self) -> bool:
+        self._keep()
+        self._vertex, self._drop = self.prove(self.structure, self.certificate)
+        return self.certificate.met
+
+    def _free_vertex(self, point: Point) -> Atoms:
+        return self._vertex
+
+    def prove(self, structure: Structure, certificate: Certificate) -> tuple[Atoms, float]:
+        """Bound the optimum over `structure`. Returns its best vertex and the Frank-Wolfe gap."""
+        point, problem = self.point, self.problem
+        if self.constraints is not None:
+            accuracy = 0.1 * self.certificate.allowance
+            vertex, cost = self.constraints.cheapest(
+                structure, point.gradient.dense, point.atoms, accuracy
+            )
+            return vertex, certificate.prove_from(problem, point.values, point.level, cost)
+        offer = structure.cheapest(point.gradient, 1)
+        vertex = offer.atoms.scaled(float(offer.costs[0] < 0.0 or problem.fixed_trace))
+        return vertex, certificate.prove(problem, point.values, point.level, offer.least_cost)
+
+    def _sharpen(self) -> bool:
+        bias = self.point.values.exact - self.point.values.tangent
+        allowance = self.certificate.allowance
+        if bias > max(self._drop, 0.5 * allowance) and self.problem.sharpen(self.point.atoms, allowance):
+            self.point = Point.at(self.problem, self.point.atoms)
+            return True
+        return False
+
+
+def free_edges(rows: slice, colors: Floats) -> tuple[Ints, Ints, Floats]:
+    """The ends and allowed signs of the edges at `rows`. An edge of either sign is listed twice."""
+    nodes = np.arange(len(colors))
+    first, second = np.nonzero((nodes[rows, None] < nodes) | (nodes < rows.start))
+    first += rows.start
+    if colors[0]:
+        return first, second, -colors[first] * colors[second]
+    return np.tile(first, 2), np.tile(second, 2), np.repeat([1.0, -1.0], len(first))

@@ -1,0 +1,146 @@
+"""The search over colourings that turns the signed solver into the balanced one."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from fastgda._monitor import Monitor
+from fastgda._types import Floats
+from fastgda.graph.active_set import ActiveSet
+from fastgda.graph.alignment import Rows
+from fastgda.graph.atoms import Atoms, EdgeAtoms
+from fastgda.graph.certificate import Certificate
+from fastgda.graph.constraints import InfeasibleError
+from fastgda.graph.oracles import Edges
+from fastgda.graph.problem import Problem
+from fastgda.graph.solver import Point
+from fastgda.kernels.sparse import color_graph
+
+# Flips in a row that may fail to help before the search ends, and the rounds that each one gets.
+PATIENCE = 3
+TRIAL_ROUNDS = 2
+
+
+def as_edges(atoms: Atoms) -> EdgeAtoms:
+    assert isinstance(atoms, EdgeAtoms)
+    return atoms
+
+
+def forest_colors(atoms: EdgeAtoms, priorities: Floats | None = None) -> Floats:
+    """Colours that suit a maximum spanning forest of the edges, weighted by |N_ij| by default."""
+    couplings = atoms.couplings()
+    order = np.argsort(-(np.abs(couplings) if priorities is None else priorities), kind="stable")
+    order = order[couplings[order] != 0.0]
+    order = order[np.sort(np.unique(atoms.keys()[order], return_index=True)[1])]
+    ends = atoms.ends[order].astype(np.int32)
+    ranks = sparse.csr_array((np.arange(1.0, len(order) + 1), ends.T), (atoms.size, atoms.size))
+    forest = minimum_spanning_tree(ranks, overwrite=True)
+    forest.data = np.sign(couplings[order[forest.data.astype(np.int64) - 1]])
+    return color_graph(*Rows.of(sparse.csr_array(forest + forest.T)))[0].astype(np.float64)
+
+
+def frustrated(atoms: EdgeAtoms, colors: Floats) -> np.ndarray:
+    """Which atoms have the sign that the colours forbid."""
+    return atoms.couplings() * colors[atoms.ends].prod(axis=1) > 0.0
+
+
+class ColoringSearch:
+    """Solves "signed", colours its graph, solves for that colouring, and flips while it helps.
+
+    Afterwards `best` is the certificate for `colors`, and `signed.bound` covers every colouring.
+    """
+
+    def __init__(self, problem: Problem, start: Certificate, monitor: Monitor) -> None:
+        self.problem, self.monitor = problem, monitor
+        self.signed = start
+        self.best = replace(start, value=math.inf)
+        self.colors = np.ones(problem.size)
+        self._trial = self.best
+        self._free = Edges(np.zeros(problem.size))
+
+    def run(self, point: Point, *, keep: bool) -> None:
+        origin = as_edges(self.signed.atoms)
+        if origin.couplings().any():
+            self.colors = forest_colors(origin)
+        if not frustrated(origin, self.colors).any():
+            self.best = replace(self.signed)
+        self.monitor.record(*self._report())
+        ActiveSet(self.problem, self._free, self.signed, self.monitor, self._report).run(
+            point, keep=keep
+        )
+        relaxed = as_edges(self.signed.atoms)
+        if not self._try(forest_colors(relaxed), relaxed):
+            self._try(self.colors, as_edges(self.best.atoms))  # the start is still the best
+        if self.best.value == math.inf:
+            raise InfeasibleError.unbalanced()
+        while self._worth_flipping():
+            value, incumbent = self.best.value, as_edges(self.best.atoms)
+            for colors in self._flips():
+                if self._try(colors, incumbent, TRIAL_ROUNDS) or not self.monitor.running:
+                    break
+            if value - self.best.value <= 0.1 * self.best.allowance:
+                break
+
+    def _worth_flipping(self) -> bool:
+        excess = self.best.value - self.signed.value
+        return self.monitor.running and excess > 0.5 * self.best.allowance
+
+    def _report(self) -> tuple[float, float]:
+        """The best balanced value so far, and its gap over every colouring."""
+        value = min(self.best.value, self._trial.value)
+        return value, max(value - self.signed.bound, 0.0)
+
+    def _try(self, colors: Floats, atoms: EdgeAtoms, most_rounds: float = math.inf) -> bool:
+        """Solve for `colors` from `atoms`. Give up unless it takes the lead within `most_rounds`."""
+        atoms = atoms.cut(frustrated(atoms, colors))
+        structure = Edges(colors)
+        try:
+            interior = self.problem.restart(structure)
+        except InfeasibleError:
+            return False
+        point = Point.at(self.problem, atoms)
+        trial = self._trial = replace(self.signed, value=point.values.exact, atoms=atoms)
+        if interior is not None:
+            trial.offer(self.problem.evaluate(interior)[0].exact, interior)
+        if np.array_equal(colors, self.colors):
+            trial.offer(self.best.value, self.best.atoms)
+        solver = ActiveSet(self.problem, structure, trial, self.monitor, self._report)
+        point = solver.run(point, keep=True, most_rounds=most_rounds)
+        if trial.value > self.best.value:
+            return False
+        if most_rounds < math.inf:
+            solver.run(point, keep=True)
+        self.best, self.colors = trial, colors
+        return True
+
+    def _flips(self) -> Iterator[Floats]:
+        """Colourings that admit cheap edges which the present one forbids, best guess first."""
+        point = Point.at(self.problem, as_edges(self.best.atoms).tidy())
+        atoms, colors = as_edges(point.atoms), self.colors
+        offer = self._free.cheapest(point.gradient, self.problem.size)
+        gains = point.level - offer.costs
+        wanted = frustrated(as_edges(offer.atoms), colors) & (gains > self.best.allowance)
+        edges, gains = as_edges(offer.atoms).take(wanted), gains[wanted]
+        if len(edges) == 0:
+            return
+        # Turning a whole component over cuts no edge.
+        alive = np.where(atoms.weights() > 1e-9, np.inf, -1.0)
+        turned = forest_colors(atoms.join_edges(edges), np.concatenate([alive, gains]))
+        if not frustrated(edges, turned).all():
+            yield turned
+        # Turning one node cuts its edges; to first order that costs -2 G_ij N_ij each.
+        pulled = point.gradient.times(atoms)
+        own = point.gradient.diagonal[atoms.ends] * atoms.entries**2
+        losses = np.abs(atoms.dots(pulled) - own.sum(axis=1))
+        size = self.problem.size
+        loss = np.bincount(atoms.ends.ravel(), np.repeat(losses, 2), minlength=size)
+        gain = np.bincount(edges.ends.ravel(), np.repeat(gains, 2), minlength=size)
+        promise = gain / (loss + self.best.allowance + 1e-300)
+        for node in np.argsort(-promise, kind="stable")[: min(PATIENCE, np.count_nonzero(gain))]:
+            flipped = colors.copy()
+            flipped[node] *= -1.0
+            yield flipped

@@ -1,0 +1,273 @@
+"""The public function of the graph metric."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastgda._monitor import Callback, Monitor
+from fastgda._threads import own_threads
+from fastgda._types import Floats, Ints
+from fastgda._validation import (
+    check_array,
+    check_integer,
+    check_labels,
+    check_memory,
+    check_option,
+    check_real,
+    check_seed,
+    check_symmetric,
+    warn_if_inseparable,
+)
+from fastgda.graph.active_set import ActiveSet
+from fastgda.graph.atoms import Atoms
+from fastgda.graph.blockwise import Blockwise, chain
+from fastgda.graph.certificate import Certificate
+from fastgda.graph.coloring import ColoringSearch, as_edges, forest_colors, frustrated
+from fastgda.graph.constraints import ConstrainedProblem, Constraints, InfeasibleError
+from fastgda.graph.decompose import starting_atoms
+from fastgda.graph.oracles import Diagonal, Edges, Full, Structure
+from fastgda.graph.problem import Objective, Problem
+from fastgda.graph.setup import Setup
+from fastgda.graph.solver import Point
+from fastgda.graph.tiles import FEWEST_PAIRS
+from fastgda.result import MetricResult
+
+STRUCTURES = ("diagonal", "balanced", "signed", "full")
+SOLVERS = ("auto", "blockwise")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GraphResult(MetricResult):
+    """A `MetricResult` of `learn_graph_metric`.
+
+    Attributes
+    ----------
+    trace : float
+        The limit on the trace of M that was used.
+    global_gap : float
+        For "balanced", a proven bound over every colouring, where `gap` covers `colors` alone.
+        For the other structures it equals `gap`.
+    colors : ndarray of shape (K,) or None
+        For "balanced", each feature's colour: M_ij * colors[i] * colors[j] <= 0 for i != j.
+    """
+
+    trace: float
+    global_gap: float
+    colors: Ints | None = field(repr=False)
+
+
+class _Outcome(NamedTuple):
+    certificate: Certificate
+    global_bound: float
+    colors: Floats | None = None
+
+
+def learn_graph_metric(
+    X: Any,
+    y: Any,
+    *,
+    objective: str | Objective = "glr",
+    structure: str = "balanced",
+    solver: str = "auto",
+    trace: float | str = "auto",
+    floor: float = 1e-5,
+    constraints: Iterable[tuple[Any, float]] | None = None,
+    tol: float = 1e-3,
+    max_iter: int | None = None,
+    max_pairs: int | None = None,
+    init: Any = None,
+    random_state: Any = None,
+    verbose: bool = False,
+    callback: Callback | None = None,
+) -> GraphResult:
+    """Learn a Mahalanobis metric from class labels, with a proof of how good it is.
+
+    Minimises a convex function Q of the distances d_ij = (x_i - x_j)' M (x_i - x_j) over the
+    matrices M of a structure with tr M <= `trace` and no eigenvalue below `floor` * `trace` / K.
+    The method follows Yang, Cheung and Hu, "Signed Graph Metric Learning via Gershgorin Disc
+    Perfect Alignment" (2022).
+
+    Parameters
+    ----------
+    X : array of shape (n, K)
+    y : array of shape (n,)
+        Class labels of any type, with two or more classes.
+    objective : {"glr", "mcml", "deml", "lsml", "lmnn"} or object
+        Your own convex objective has a method ``value_and_gradient(M, X, y)``.
+    structure : {"diagonal", "balanced", "signed", "full"}
+        Feature weights; a sparse graph over the features, balanced or of any signs; or any
+        positive semidefinite matrix. Each contains the one before.
+    solver : {"auto", "blockwise"}
+        "blockwise" is the paper's Algorithm 1, which is far slower.
+    trace : float or "auto"
+        "auto" makes the mean d_ij 2 under the Euclidean metric of that trace, so that the units of
+        X do not matter.
+    floor : float in [0, 1)
+        The share of the trace that is spread evenly, which keeps M positive definite.
+    constraints : list of (A, b), optional
+        Each asks for ``(A * M).sum() <= b``, with A a K x K array or sparse matrix.
+    tol : float
+        Stop once the gap is at most `tol` times |Q|, or times a thousandth of the Euclidean
+        metric's |Q| if that is larger.
+    max_iter : int, optional
+        The default is 20,000 steps, or K + 1,000 for "blockwise".
+    max_pairs : int, optional
+        Pair rows only within random groups that hold at most this many pairs in all. The
+        objective and the gap are then those of the sample.
+    init : array of shape (K, K), optional
+        A metric to start from. It is moved into the feasible set if it lies outside.
+    random_state : int or NumPy generator, optional
+        Seeds the sample of `max_pairs`. Nothing else is random.
+    verbose : bool
+        Show a progress bar with the objective and the gap.
+    callback : callable, optional
+        Receives a `Progress` after each iteration, and stops the fit by returning True.
+
+    Warns
+    -----
+    sklearn.exceptions.ConvergenceWarning
+        If the fit stops before the gap meets `tol`. The gap is a true bound all the same.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> result = learn_graph_metric(*load_iris(return_X_y=True))
+    >>> result.matrix.shape, result.gap <= 1e-3 * result.objective
+    ((4, 4), True)
+    """
+    began = time.perf_counter()
+    check_option("structure", structure, STRUCTURES)
+    check_option("solver", solver, SOLVERS)
+    tol = check_real("tol", tol, 0.0)
+    X = check_array("X", X, 2)
+    labels = check_labels(y, len(X))
+    n_features = X.shape[1]
+    if max_iter is None:
+        max_iter = 20_000 if solver == "auto" else n_features + 1000
+    max_iter = check_integer("max_iter", max_iter, 1)
+    if max_pairs is not None:
+        max_pairs = check_integer("max_pairs", max_pairs, FEWEST_PAIRS)
+    if init is not None:
+        init = check_symmetric("init", init, n_features)
+    if not (constraints is None or isinstance(constraints, Iterable)):
+        raise ValueError(f"constraints must be a list of pairs (A, b) or None; got {constraints!r}")
+    given = [] if constraints is None else list(constraints)
+    seed = check_seed(random_state)
+    warn_if_inseparable(X, labels, stacklevel=2)
+
+    with Monitor(began, max_iter, verbose, callback) as monitor, own_threads():
+        setup = Setup(
+            X,
+            y,
+            labels,
+            objective=objective,
+            trace=trace,
+            floor=floor,
+            use_span=structure == "full" and not given,
+            max_pairs=max_pairs,
+            seed=seed,
+        )
+        problem = setup.problem
+        if structure == "full" or solver == "blockwise" or given:
+            check_memory(
+                (6 + 2 * len(given)) * problem.size**2,
+                f"a dense gradient over {problem.size:,} features",
+                "use structure='balanced' with solver='auto' and no constraints",
+            )
+        limits = Constraints(given, setup.scale, problem.fixed_trace) if given else None
+        start = None if init is None else _fit_trace(problem, setup.inward(init), structure)
+        solve = _solve_auto if solver == "auto" else _solve_blockwise
+        certificate, global_bound, colors = solve(problem, structure, limits, start, tol, monitor)
+        factor = setup.factor(certificate.atoms)
+        monitor.record(certificate.value, certificate.gap)
+
+    if not certificate.met:
+        advice = " solver='auto' converges much faster." if solver == "blockwise" else ""
+        monitor.warn_short(certificate.gap, certificate.allowance, advice)
+    return GraphResult(
+        objective=float(certificate.value),
+        gap=float(certificate.gap),
+        converged=bool(certificate.met),
+        n_iter=monitor.n_iter,
+        history=monitor.history(),
+        trace=setup.trace,
+        global_gap=float(max(certificate.value - global_bound, certificate.gap)),
+        colors=None if colors is None else colors.astype(np.int64),
+        _factor=factor,
+    )
+
+
+def _fit_trace(problem: Problem, matrix: Floats, structure: str) -> Atoms:
+    atoms = starting_atoms(matrix, structure)
+    if len(atoms) == 0:
+        raise ValueError("init must have an eigenvalue above the floor; it is not a metric")
+    return atoms.scaled(1.0 / max(atoms.trace(), 1.0 if problem.may_idle else 0.0))
+
+
+def _convex_structure(name: str, size: int) -> Structure:
+    """The structure itself, or for "balanced" the signed one, which holds every colouring."""
+    return Full() if name == "full" else Diagonal() if name == "diagonal" else Edges(np.zeros(size))
+
+
+def _solve_auto(
+    problem: Problem,
+    name: str,
+    constraints: Constraints | None,
+    start: Atoms | None,
+    tol: float,
+    monitor: Monitor,
+) -> _Outcome:
+    structure = _convex_structure(name, problem.size)
+    point = Point.at(problem, problem.uniform())
+    certificate = point.certificate(problem, tol)
+    if constraints is not None:
+        problem = ConstrainedProblem(problem, constraints, point.gradient)
+        interior = problem.restart(structure)
+        certificate.value, certificate.atoms = problem.evaluate(interior)[0].exact, interior
+        point = Point.at(problem, point.atoms)
+        certificate.offer(point.values.exact, point.atoms)
+    if start is not None:
+        point = Point.at(problem, start)
+        certificate.offer(point.values.exact, point.atoms)
+    if name == "balanced":
+        search = ColoringSearch(problem, certificate, monitor)
+        search.run(point, keep=start is not None)
+        return _Outcome(search.best, search.signed.bound, search.colors)
+    monitor.record(certificate.value, certificate.gap)
+    ActiveSet(problem, structure, certificate, monitor).run(point, keep=start is not None)
+    return _Outcome(certificate, certificate.bound)
+
+
+def _solve_blockwise(
+    problem: Problem,
+    name: str,
+    constraints: Constraints | None,
+    start: Atoms | None,
+    tol: float,
+    monitor: Monitor,
+) -> _Outcome:
+    convex = structure = _convex_structure(name, problem.size)
+    uniform = problem.uniform()
+    certificate = Point.at(problem, uniform).certificate(problem, tol)
+    atoms = start or (uniform if name == "diagonal" else chain(problem))
+    if constraints is not None and not constraints.hold(atoms):
+        atoms = constraints.nearest(atoms, constraints.interior(convex))
+    if name == "balanced":
+        edges = as_edges(atoms)
+        structure = Edges(forest_colors(edges))
+        atoms = edges.cut(frustrated(edges, structure.colors))
+        if constraints is not None and not constraints.hold(atoms):
+            try:
+                atoms = constraints.nearest(atoms, constraints.interior(structure))
+            except InfeasibleError as error:
+                raise InfeasibleError.unbalanced() from error
+    relaxed = replace(certificate)
+    solver = Blockwise(problem, structure, certificate, monitor)
+    solver.run(atoms, constraints)
+    if name != "balanced":
+        return _Outcome(certificate, certificate.bound)
+    solver.prove(convex, relaxed)
+    return _Outcome(certificate, relaxed.bound, solver.colors)

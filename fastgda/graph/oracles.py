@@ -1,0 +1,124 @@
+"""The four structures, each known to the solvers by its cheapest atoms."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack, qr
+
+from fastgda._types import Floats, Ints
+from fastgda.graph.atoms import Atoms, DenseAtoms, EdgeAtoms
+from fastgda.graph.gradients import Gradient
+from fastgda.kernels import gershgorin
+
+BLOCK_ENTRIES = 65_536
+
+
+class Offer(NamedTuple):
+    """Unit atoms by rising cost a'Ga, and a proven lower bound on the cost of any atom."""
+
+    atoms: Atoms
+    costs: Floats
+    least_cost: float
+
+
+class Structure(ABC):
+    batch = 50  # atoms worth adding at once
+
+    @abstractmethod
+    def cheapest(self, gradient: Gradient, count: int) -> Offer:
+        """At most `count` good atoms, the very best first."""
+
+    def opening(self, gradient: Gradient) -> Offer:
+        """Good atoms to start from."""
+        return self.cheapest(gradient, self.batch)
+
+    def clears(self, gradient: Gradient, cost: float) -> bool:
+        """True only if no atom is cheaper than `cost`, where that is quicker to show than to find."""
+        return False
+
+
+class Full(Structure):
+    """Any atom: the cheapest are the first eigenvectors of G."""
+
+    batch = 20
+
+    def opening(self, gradient: Gradient) -> Offer:
+        matrix = gradient.dense
+        if len(matrix) < 6 * self.batch:
+            return super().opening(gradient)
+        # Two Krylov blocks are good enough for a start, at a fraction of the exact price.
+        seeds = matrix[np.argsort(gradient.diagonal, kind="stable")[: self.batch]]
+        basis = qr(np.vstack([seeds, seeds @ matrix]).T, mode="economic", check_finite=False)[0]
+        costs, mixes = np.linalg.eigh(basis.T @ matrix @ basis)
+        atoms = DenseAtoms(mixes[:, : self.batch].T @ basis.T, len(matrix))
+        return Offer(atoms, costs[: self.batch], -float(np.linalg.norm(matrix)))
+
+    def clears(self, gradient: Gradient, cost: float) -> bool:
+        shifted = gradient.dense.copy()
+        shifted.flat[:: len(shifted) + 1] -= cost + _rounding(shifted)
+        return not lapack.dpotrf(shifted.T, clean=False, overwrite_a=True)[1]
+
+    def cheapest(self, gradient: Gradient, count: int) -> Offer:
+        matrix = gradient.dense
+        size = len(matrix)
+        count = min(count, size)
+        # An iterative solver's estimate lies above the least eigenvalue and so proves nothing.
+        # LAPACK's is off by a few roundings of the norm at most, which the bound allows for.
+        found = failed = 0
+        if 6 * count < size:
+            costs, vectors, found, _, failed = lapack.dsyevr(matrix.T, range="I", iu=count)
+        if failed or found < count:
+            costs, vectors = np.linalg.eigh(matrix)
+        atoms = DenseAtoms(np.ascontiguousarray(vectors[:, :count].T), size)
+        return Offer(atoms, costs[:count], float(costs[0]) - _rounding(matrix))
+
+
+def _rounding(matrix: Floats) -> float:
+    return 1e-15 * float(np.sqrt(len(matrix)) * np.linalg.norm(matrix))
+
+
+class Diagonal(Structure):
+    """One feature per atom."""
+
+    def cheapest(self, gradient: Gradient, count: int) -> Offer:
+        costs = gradient.diagonal
+        nodes = np.argsort(costs, kind="stable")[:count]
+        atoms = EdgeAtoms.loops(nodes, np.ones(len(nodes)), len(costs))
+        return Offer(atoms, costs[nodes], float(costs[nodes[0]]))
+
+
+class Edges(Structure):
+    """Two features per atom: "balanced" for colours of +1 and -1, "signed" for colours of 0."""
+
+    def __init__(self, colors: Floats) -> None:
+        self.colors = colors
+
+    @property
+    def balanced(self) -> bool:
+        return bool(self.colors[0])
+
+    def cheapest(self, gradient: Gradient, count: int) -> Offer:
+        """Each node offers its best edge to a later node, which spreads the offers out."""
+        diagonal = gradient.diagonal
+        size = len(diagonal)
+        costs, entries = np.empty(size), np.empty(size)
+        partners = np.empty(size, np.int64)
+        height = max(BLOCK_ENTRIES // size, 32)
+        for first in range(0, size, height):
+            rows = slice(first, min(first + height, size))
+            block = gradient.block(rows, slice(first, size))
+            table = gershgorin.edge_costs(block, first, diagonal, self.colors)
+            best = np.arange(len(table)), table.argmin(axis=1)
+            costs[rows], entries[rows], partners[rows] = table[best], block[best], first + best[1]
+        nodes = np.argsort(costs, kind="stable")[:count]
+        atoms = _least_eigenvectors(nodes, partners[nodes], diagonal, entries[nodes])
+        error = 1e-15 * float(np.abs(diagonal).max())
+        return Offer(atoms, costs[nodes], float(costs[nodes[0]]) - error)
+
+
+def _least_eigenvectors(first: Ints, second: Ints, diagonal: Floats, entries: Floats) -> EdgeAtoms:
+    angles = 0.5 * np.arctan2(-2.0 * entries, diagonal[second] - diagonal[first])
+    angles[first == second] = 0.0
+    vectors = np.column_stack([np.cos(angles), np.sin(angles)])
+    return EdgeAtoms(vectors, len(diagonal), np.column_stack([first, second]))

@@ -1,0 +1,181 @@
+"""An objective as solvers see it: a function of N, where M = ridge I + budget N and tr N <= 1."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from fastgda._threads import matmul
+from fastgda._types import Floats
+from fastgda.graph.atoms import Atoms, EdgeAtoms
+from fastgda.graph.distances import PairDistances
+from fastgda.graph.gradients import DenseGradient, FactoredGradient, Gradient
+from fastgda.graph.objectives import PairObjective, Values
+from fastgda.graph.oracles import Structure
+
+# The floor's share of each distance never changes, so up to this many are kept (64 MB).
+MOST_STORED_PAIRS = 8_000_000
+
+
+class Scale(NamedTuple):
+    """M = ridge I + budget N, over `n_features` features."""
+
+    ridge: float
+    budget: float
+    n_features: int
+
+
+@runtime_checkable
+class Objective(Protocol):
+    """A convex, differentiable function of the metric, supplied by the user."""
+
+    def value_and_gradient(self, M: Floats, X: Floats, y: Any) -> tuple[float, Floats]:
+        """Q(M) and its K x K gradient, on the training data."""
+
+
+class Problem(ABC):
+    """`columns` holds one centred point per column, scaled so that N applies to it directly."""
+
+    least = -np.inf
+    fixed_trace = False
+    decreasing = False
+    log_convex = False
+
+    def __init__(self, columns: Floats, scale: Scale) -> None:
+        self.columns = columns
+        self.scale = scale
+        self.size = len(columns)
+
+    @abstractmethod
+    def gradient(self, atoms: Atoms) -> tuple[Values, Gradient]:
+        """The values and the whole gradient."""
+
+    def evaluate(self, atoms: Atoms) -> tuple[Values, Floats]:
+        """The values and G a for each atom, which can be much cheaper than all of G."""
+        values, gradient = self.gradient(atoms)
+        return values, gradient.times(atoms)
+
+    def curvature(self, values: Values, level: float, spreads: Floats) -> Floats:
+        """Roughly how sharply Q bends for atoms whose images have these variances."""
+        return abs(level) * spreads / (spreads.sum() ** 2 + 1e-100)
+
+    def sharpen(self, atoms: Atoms, allowance: float) -> bool:
+        """Bring the smooth stand-in closer to Q around `atoms`. False if it cannot."""
+        return False
+
+    def restart(self, structure: Structure) -> Atoms | None:
+        """Prepare for a solve over `structure`. Returns a feasible point if not every one is."""
+        return None
+
+    def repair(self, atoms: Atoms, values: Values) -> tuple[float, Atoms]:
+        """Q at a feasible point near `atoms`, and that point."""
+        return values.exact, atoms
+
+    @property
+    def may_idle(self) -> bool:
+        """Whether the optimum may leave some of the trace unused."""
+        return not (self.fixed_trace or self.decreasing)
+
+    def spreads(self, atoms: Atoms) -> Floats:
+        """The variance of the points along each atom."""
+        return _mean_squares(atoms.images(self.columns))
+
+    def uniform(self) -> EdgeAtoms:
+        """The Euclidean metric, where every fit starts."""
+        return EdgeAtoms.diagonal(np.full(self.size, 1.0 / self.scale.n_features))
+
+    @cached_property
+    def variances(self) -> Floats:
+        return _mean_squares(self.columns)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return matmul(self.columns, self.columns.T) / self.columns.shape[1]
+
+
+def _mean_squares(rows: Floats) -> Floats:
+    return np.einsum("ij,ij->i", rows, rows) / rows.shape[1]
+
+
+class PairProblem(Problem):
+    """A built-in objective."""
+
+    def __init__(self, objective: PairObjective, columns: Floats, scale: Scale) -> None:
+        super().__init__(columns, scale)
+        self.objective = objective
+        self.least, self.fixed_trace = objective.least, objective.fixed_trace
+        self.decreasing, self.log_convex = objective.decreasing, objective.log_convex
+        self._floor = scale.ridge / scale.budget
+        self._stored: list[Floats] | None = None
+        self._stored_longest = 0.0
+        if self._floor and objective.n_pairs <= MOST_STORED_PAIRS:
+            floor = PairDistances(objective.tiles, self._floor * columns, columns)
+            self._stored = [floor.tile(index) for index in range(len(objective.tiles))]
+            self._stored_longest, self._floor = floor.longest(), 0.0
+
+    def gradient(self, atoms: Atoms) -> tuple[Values, Gradient]:
+        if self._matrix_is_cheaper(atoms):
+            images = atoms.apply(self.columns)
+            if self._floor:
+                images += self._floor * self.columns
+            distances = self._distances(images, self.columns)
+        else:
+            distances = self._factored_distances(atoms.images(self.columns))
+        values, forces = self.objective.evaluate(distances, self.columns)
+        return values, FactoredGradient(self.columns, forces)
+
+    def evaluate(self, atoms: Atoms) -> tuple[Values, Floats]:
+        if self._matrix_is_cheaper(atoms):
+            return super().evaluate(atoms)
+        images = atoms.images(self.columns)
+        values, forces = self.objective.evaluate(self._factored_distances(images), images)
+        return values, atoms.pull_back(self.columns, forces)
+
+    def curvature(self, values: Values, level: float, spreads: Floats) -> Floats:
+        return self.objective.curvature(values.smooth, spreads)
+
+    def sharpen(self, atoms: Atoms, allowance: float) -> bool:
+        return self.objective.sharpen()
+
+    def _matrix_is_cheaper(self, atoms: Atoms) -> bool:
+        # Three products per pair, one row of each for every atom or else for every feature.
+        return 3 * len(atoms) + (self.size if self._floor else 0) > 3 * self.size
+
+    def _factored_distances(self, images: Floats) -> PairDistances:
+        if self._floor:
+            images = np.vstack([images, np.sqrt(self._floor) * self.columns])
+        return self._distances(images, images)
+
+    def _distances(self, images: Floats, points: Floats) -> PairDistances:
+        tiles = self.objective.tiles
+        return PairDistances(tiles, images, points, self._stored, self._stored_longest)
+
+
+class UserProblem(Problem):
+    """The user's objective, which sees M, X and y in the user's own units."""
+
+    def __init__(
+        self, objective: Objective, X: Floats, y: Any, columns: Floats, scale: Scale
+    ) -> None:
+        super().__init__(columns, scale)
+        self._objective, self._y = objective, y
+        self._X = X.view()
+        self._X.flags.writeable = False
+
+    def gradient(self, atoms: Atoms) -> tuple[Values, Gradient]:
+        metric = self.scale.budget * atoms.matrix() + self.scale.ridge * np.eye(self.size)
+        value, gradient = self._objective.value_and_gradient(metric, self._X, self._y)
+        value, gradient = float(value), np.asarray(gradient, dtype=np.float64)
+        if gradient.shape != (self.size, self.size):
+            raise ValueError(
+                f"objective returned a gradient of shape {gradient.shape}; "
+                f"it must be {(self.size, self.size)}, like M"
+            )
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            raise ValueError(
+                "objective returned NaN or inf; it must be finite wherever M is feasible. "
+                "If it needs M to be well conditioned, raise floor"
+            )
+        symmetric = np.ascontiguousarray(0.5 * self.scale.budget * (gradient + gradient.T))
+        return Values(value, value, value), DenseGradient(symmetric)

@@ -1,0 +1,89 @@
+"""From the user's data and options to a `Problem`, and from its solution back to a metric."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastgda._factor import Factor
+from fastgda._types import Floats, Ints
+from fastgda._validation import check_memory, check_option, check_real
+from fastgda.graph.atoms import Atoms
+from fastgda.graph.objectives import OBJECTIVES
+from fastgda.graph.problem import Objective, PairProblem, Problem, Scale, UserProblem
+from fastgda.graph.span import Span
+from fastgda.graph.tiles import RowLayout
+
+
+class Setup:
+    """Centres and scales checked data. With `use_span`, wide data moves into its own span."""
+
+    def __init__(
+        self,
+        X: Floats,
+        y: Any,
+        labels: Ints,
+        *,
+        objective: Any,
+        trace: Any,
+        floor: Any,
+        use_span: bool,
+        max_pairs: int | None = None,
+        seed: Any = None,
+    ) -> None:
+        own = not isinstance(objective, type) and isinstance(objective, Objective)
+        if not own:
+            method = " or an object with a method value_and_gradient(M, X, y)"
+            check_option("objective", objective, OBJECTIVES, method)
+        elif max_pairs is not None:
+            raise ValueError("max_pairs needs a built-in objective; your own picks its own pairs")
+        floor = check_real("floor", floor, 0.0, 1.0)
+        n_rows, n_features = X.shape
+        # Subtracting a row first leaves a constant column exactly 0.
+        centred = X - X[0]
+        centred -= centred.mean(axis=0)
+        if isinstance(trace, str):
+            check_option("trace", trace, ["auto"], " or a positive number")
+        squares = float(np.vdot(centred, centred))
+        if centred.any() and not 1e-280 < squares < 1e280:
+            raise ValueError("X is too large or too small to square in float64; rescale it")
+        if isinstance(trace, str):
+            trace = n_features * (n_rows - 1) / squares if squares else n_features
+        self.trace = check_real("trace", trace, 0.0, open_low=True)
+        if squares and not 1e-60 < squares * self.trace < 1e60:
+            raise ValueError(f"trace={trace:g} is far out of scale with X; use trace='auto'")
+        self.scale = Scale(floor * self.trace / n_features, (1.0 - floor) * self.trace, n_features)
+
+        layout = RowLayout(labels, max_pairs, seed)
+        if labels[layout.order].min() == labels[layout.order].max():
+            raise ValueError(f"max_pairs={max_pairs} leaves a sample with one class; raise it")
+        rows = centred[layout.order]
+        if len(rows) < n_rows:
+            rows -= rows.mean(axis=0)
+        columns = np.multiply(rows.T, math.sqrt(self.scale.budget), order="C")
+        self.span: Span | None = None
+        self.problem: Problem
+        if own:
+            check_memory(4 * n_features**2, "your own objective", "use a built-in one")
+            self.problem = UserProblem(objective, X, np.asarray(y), columns, self.scale)
+            return
+        kind = OBJECTIVES[objective]
+        # Under a fixed trace, the directions outside the span are where spare trace can hide.
+        if use_span and len(rows) < n_features and not kind.fixed_trace:
+            self.span = Span(columns)
+            columns = self.span.columns
+        self.problem = PairProblem(kind(columns, layout), columns, self.scale)
+
+    def inward(self, metric: Floats) -> Floats:
+        """The N that stands for the metric M."""
+        inner = (metric - self.scale.ridge * np.eye(len(metric))) / self.scale.budget
+        if self.span is None:
+            return inner
+        basis = self.span.expand(np.eye(self.problem.size))
+        return basis @ inner @ basis.T
+
+    def factor(self, atoms: Atoms) -> Factor:
+        """The metric M that `atoms` stand for."""
+        atoms = atoms.scaled(self.scale.budget)
+        rows = atoms.factor() if self.span is None else self.span.expand(atoms.dense())
+        return Factor(rows, self.scale.ridge)

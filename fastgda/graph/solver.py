@@ -1,0 +1,55 @@
+"""What both solvers share: a point, the proof made from it, and the iteration count."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fastgda._monitor import Monitor
+from fastgda.graph.atoms import Atoms
+from fastgda.graph.certificate import Certificate
+from fastgda.graph.gradients import Gradient
+from fastgda.graph.objectives import Values
+from fastgda.graph.oracles import Structure
+from fastgda.graph.problem import Problem
+
+
+class Point(NamedTuple):
+    """N with the values and the gradient there; `level` is <G, N>."""
+
+    atoms: Atoms
+    values: Values
+    gradient: Gradient
+    level: float
+
+    @classmethod
+    def at(cls, problem: Problem, atoms: Atoms) -> "Point":
+        values, gradient = problem.gradient(atoms)
+        return cls(atoms, values, gradient, gradient.inner(atoms))
+
+    def certificate(self, problem: Problem, tol: float) -> Certificate:
+        """The certificate of a fit that starts here."""
+        return Certificate(self.values.exact, self.atoms, problem.least, tol, self.values.exact)
+
+
+class Solver:
+    """Improves `certificate` for one structure. `report` gives the history's objective and gap."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        structure: Structure,
+        certificate: Certificate,
+        monitor: Monitor,
+        report: Callable[[], tuple[float, float]] | None = None,
+    ) -> None:
+        self.problem = problem
+        self.structure = structure
+        self.certificate = certificate
+        self.monitor = monitor
+        self._report = report or (lambda: (certificate.value, certificate.gap))
+
+    @property
+    def finished(self) -> bool:
+        return self.certificate.met or not self.monitor.running
+
+    def count_step(self) -> None:
+        self.monitor.step(*self._report())

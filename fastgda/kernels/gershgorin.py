@@ -1,0 +1,106 @@
+"""Linear oracles over graph metrics, and products with their two-entry atoms.
+
+G is a gradient. An edge (i, j) has the atom u e_i + v e_j; a self-loop has j = i and v = 0.
+Colours are +1 or -1, and an edge may only have M_ij c_i c_j <= 0. Colour 0 frees the sign.
+"""
+
+import math
+
+import numpy as np
+
+from fastgda._types import Floats, Ints
+from fastgda.kernels.jit import kernel
+
+
+@kernel
+def _gain(entry: float, agreement: float) -> float:
+    """How much the allowed sign of M_ij can lower the cost, per unit of |M_ij|."""
+    allowed = entry * agreement
+    return abs(entry) if agreement == 0.0 else (allowed if allowed > 0.0 else 0.0)
+
+
+@kernel
+def cheapest_step(
+    block: Floats, first: int, diagonal: Floats, vector: Floats, colors: Floats
+) -> tuple[float, int, int]:
+    """The paper's linear programme in closed form, with the scalars 1 / `vector` fixed.
+
+    `block` holds the rows of G from `first` on whose edges are free; the diagonal is always free.
+    The whole budget goes to one atom. Returns its cost per unit of trace, and its ends.
+    """
+    best, best_i, best_j = np.inf, 0, 0
+    for k in range(len(diagonal)):
+        if diagonal[k] < best:
+            best, best_i, best_j = diagonal[k], k, k
+    for r in range(len(block)):
+        i = first + r
+        for j in range(len(diagonal)):
+            # The atom is (v_j, +-v_i): it leaves every scaled disc's left end where it was.
+            u, v = vector[j], vector[i]
+            gain = _gain(block[r, j], colors[i] * colors[j])
+            cost = diagonal[i] * u * u + diagonal[j] * v * v - 2.0 * gain * u * v
+            if cost < best * (u * u + v * v) and j != i and gain > 0.0:
+                best, best_i, best_j = cost / (u * u + v * v), i, j
+    return best, best_i, best_j
+
+
+@kernel
+def edge_costs(block: Floats, first: int, diagonal: Floats, colors: Floats) -> Floats:
+    """The least cost on each edge over all scalars: the least eigenvalue of its 2 x 2 block.
+
+    `block` is G[first:last, first:]. Only edges with j >= i get a cost; the rest get inf.
+    """
+    costs = np.empty(block.shape)
+    for r in range(len(block)):
+        own, color = diagonal[first + r], colors[first + r]
+        costs[r, :r] = np.inf
+        costs[r, r] = own
+        row, out = block[r, r + 1 :], costs[r, r + 1 :]
+        others, other_colors = diagonal[first + r + 1 :], colors[first + r + 1 :]
+        for j in range(len(row)):
+            gain = _gain(row[j], color * other_colors[j])
+            half = 0.5 * (own - others[j])
+            cost = own - half - math.sqrt(half * half + gain * gain)
+            out[j] = cost if gain > 0.0 else np.inf  # without gain it is a self-loop's
+    return costs
+
+
+@kernel
+def edge_images(columns: Floats, ends: Ints, entries: Floats) -> Floats:
+    """Row e is atom e applied to every point; `columns` is the points' transpose."""
+    images = np.empty((len(ends), columns.shape[1]))
+    for e in range(len(ends)):
+        first, second = columns[ends[e, 0]], columns[ends[e, 1]]
+        u, v = entries[e, 0], entries[e, 1]
+        for p in range(len(first)):
+            images[e, p] = u * first[p] + v * second[p]
+    return images
+
+
+@kernel
+def edge_product(columns: Floats, ends: Ints, entries: Floats) -> Floats:
+    """The sum of the atoms' a a', times `columns`."""
+    product = np.zeros(columns.shape)
+    for e in range(len(ends)):
+        first, second = columns[ends[e, 0]], columns[ends[e, 1]]
+        u, v = entries[e, 0], entries[e, 1]
+        for side in range(2):
+            out, entry = product[ends[e, side]], entries[e, side]
+            for p in range(len(first)):
+                out[p] += entry * (u * first[p] + v * second[p])
+    return product
+
+
+@kernel
+def edge_pull_back(columns: Floats, ends: Ints, forces: Floats) -> Floats:
+    """The adjoint of `edge_images`, with a self-loop's second entry held at 0."""
+    pulled = np.empty((len(ends), 2))
+    for e in range(len(ends)):
+        first, second = columns[ends[e, 0]], columns[ends[e, 1]]
+        u = v = 0.0
+        for p in range(len(first)):
+            u += first[p] * forces[e, p]
+            v += second[p] * forces[e, p]
+        pulled[e, 0] = u
+        pulled[e, 1] = v if ends[e, 0] != ends[e, 1] else 0.0
+    return pulled
