@@ -26,7 +26,7 @@ class Factor:
         return np.asarray((self.rows * self.rows).sum(axis=0)) + self.ridge
 
     def matrix(self) -> Floats:
-        check_memory(self.size**2, "the dense metric matrix", "use its components instead")
+        check_memory(self.size**2, "the dense metric matrix", "use an estimator with n_components")
         product = self.rows.T @ self.rows
         matrix: Floats = product.toarray() if sparse.issparse(product) else product
         matrix.flat[:: self.size + 1] += self.ridge
@@ -66,6 +66,14 @@ class Factor:
         if self.size >= LEAST_SPARSE_SIZE and 10 * rows.nnz <= count * self.size:
             return rows
         return rows.toarray()
+
+
+def strongest_edges(M: Floats, count: int) -> list[tuple[int, int]]:
+    """The places (i, j), i < j, of the largest off-diagonal entries that are not negligible."""
+    sizes = np.abs(np.triu(M, 1))
+    rows, cols = np.nonzero(sizes > 1e-4 * np.abs(M).max())
+    order = np.argsort(-sizes[rows, cols], kind="stable")[:count]
+    return list(zip(rows[order].tolist(), cols[order].tolist(), strict=True))
 
 
 def _signed(vectors: Floats) -> Floats:

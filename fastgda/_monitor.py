@@ -56,6 +56,10 @@ class Monitor:
             answer = self._callback(Progress(self.n_iter, *self._rows[-1]))
             self._called_off |= answer is True or answer is np.True_
 
+    def finish(self, objective: float, gap: float) -> None:
+        """Note the result. Proving that the start was already good counts as one iteration."""
+        (self.record if self.n_iter else self.step)(objective, gap)
+
     def history(self) -> History:
         return History(*np.array(self._rows).T.copy())
 

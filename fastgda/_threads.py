@@ -18,7 +18,7 @@ Task = TypeVar("Task")
 Share = TypeVar("Share")
 
 # Below this many multiply-adds, waking another thread costs more than it saves.
-WORTH_THREADS = 6_000_000
+WORTH_THREADS = 4_000_000
 
 
 @cache

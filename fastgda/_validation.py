@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from fastgda._types import Floats, Ints
-from fastgda.kernels.checks import row_hashes
+from fastgda.kernels.inputs import row_hashes
 
 
 def check_array(name: str, value: Any, ndim: int) -> Floats:
-    """A finite, non-empty, C-ordered float64 array. It may be the caller's own: never write to it."""
+    """A finite, non-empty, C-ordered float64 array. It may be the caller's: never write to it."""
     if sparse.issparse(value):
         raise ValueError(f"{name} is sparse, which is not supported; pass {name}.toarray()")
     if np.ma.is_masked(value):

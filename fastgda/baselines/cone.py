@@ -54,7 +54,7 @@ def pd_cone(
         best = point = Point.at(problem, problem.uniform())
         certificate = point.certificate(problem, tol=0.0)
         monitor.record(certificate.value, certificate.gap)
-        matrix = np.eye(problem.size) / problem.size
+        matrix: Floats = np.eye(problem.size) / problem.size
         # The step is published for M, which is `budget` times the problem's variable.
         step = 0.1 / problem.columns.shape[1] / setup.scale.budget**2
         change = math.inf
@@ -153,9 +153,9 @@ class _TunedCone(Solver):
         step, age = 1.0 / (float(np.linalg.norm(point.gradient.dense)) or 1.0), 0
         while not self._review(point):
             momentum = age / (age + 3.0)
-            ahead = matrix + momentum * (matrix - previous_matrix)
+            ahead: Floats = matrix + momentum * (matrix - previous_matrix)
             # The gradient there, to first order: it saves an evaluation and stays inside the cone.
-            slope = point.gradient.dense
+            slope: Floats = point.gradient.dense
             slope = slope + momentum * (slope - previous.gradient.dense)
             for failures in range(60):
                 new = Point.at(problem, self._project(ahead - step * slope))

@@ -10,12 +10,12 @@ from fastgda._types import Floats
 from fastgda.graph.atoms import Atoms, EdgeAtoms
 from fastgda.graph.charts import Chart, DenseChart, EdgeChart, RotatedChart
 from fastgda.graph.objectives import Values
-from fastgda.graph.oracles import Edges, Offer
+from fastgda.graph.oracles import Offer
 from fastgda.graph.solver import Point, Solver
 
 FIRST_STEPS = 25
-# Easy problems are done before two more eigendecompositions a round would pay.
-ROUNDS_BEFORE_ROTATING = 2
+# A rotated chart costs an eigendecomposition a round: about this many times K^3 multiply-adds.
+ROTATION_COST = 40
 # Rounds without progress after which rounding has the last word.
 PATIENCE = 6
 
@@ -77,26 +77,37 @@ class ActiveSet(Solver):
                 caution *= 0.3  # the chart called it settled too soon
             rounds += 1
             damping = 0.05 * max(abs(point.level), drop)
-            metric = _Metric(damping, point, offer.least_cost, rounds >= ROUNDS_BEFORE_ROTATING)
+            metric = _Metric(damping, point, offer.least_cost, self._worth_rotating(atoms, rounds))
             target = max(caution * goal, min(caution, 0.03) * drop)
-            point, settled = self._refine(grown or atoms, metric, target, steps)
+            point, settled = self._refine(point, grown or atoms, metric, target, steps)
             if not settled:
                 steps = min(steps + steps // 5, 1000)
 
+    @property
+    def _batch(self) -> int:
+        """How many atoms to add at once."""
+        return self.structure.batch // (3 if self.problem.nearly_linear else 1)
+
+    def _worth_rotating(self, atoms: Atoms, rounds: int) -> bool:
+        """Easy problems end before a rotation pays, so wait until the steps have cost as much."""
+        size, n = self.problem.columns.shape
+        spent = self.monitor.n_iter * (len(atoms) + 10) * n * (n + 2 * size)
+        return rounds > 1 and spent > ROTATION_COST * size**3
+
     def _price(self, point: Point) -> tuple[Offer, float]:
-        offer = self.structure.cheapest(point.gradient, self.structure.batch + len(point.atoms))
+        offer = self.structure.cheapest(point.gradient, self._batch + len(point.atoms))
         drop = self.certificate.prove(self.problem, point.values, point.level, offer.least_cost)
         return offer, drop
 
     def _open(self, point: Point) -> tuple[Point, bool]:
         """The first round, from the cheapest atoms alone."""
-        offer = self.structure.opening(point.gradient)
+        offer = self.structure.opening(point.gradient, self._batch)
         drop = self.certificate.prove(self.problem, point.values, point.level, offer.least_cost)
         if self.certificate.met:
             return point, False
         gains = np.maximum(point.level - offer.costs, max(0.02 * drop, 1e-100))
         atoms = offer.atoms.scaled(gains / gains.sum() * (0.75 if self.problem.may_idle else 1.0))
-        return self._refine(atoms, _Metric(0.0), None, FIRST_STEPS)
+        return self._refine(point, atoms, _Metric(0.0), None, FIRST_STEPS)
 
     def _prune(self, point: Point, goal: float) -> Atoms:
         """Drop light atoms that cost clearly more than the rest."""
@@ -144,16 +155,16 @@ class ActiveSet(Solver):
         damping = max(float(damping), 1e-100)
         spreads = problem.spreads(atoms)
         curvatures = problem.curvature(trial.values, trial.level, spreads)
-        idle_hessian = 2.0 * (abs(trial.level) + damping) + self._idle(atoms) * (curvatures @ spreads)
+        idle_hessian = 2.0 * (abs(trial.level) + damping) + self._idle(atoms) * (
+            curvatures @ spreads
+        )
         first = np.full(problem.size, 2.0 * damping)
         if metric.point is not None:
             first += 2.0 * np.maximum(metric.point.gradient.diagonal - metric.least_cost, 0.0)
         chart: Chart
         if isinstance(atoms, EdgeAtoms):
             hessian = first[atoms.ends] + curvatures[:, None] * problem.variances[atoms.ends]
-            structure = self.structure
-            colored = isinstance(structure, Edges) and structure.balanced
-            chart = EdgeChart(atoms, hessian, structure.colors if colored else None)
+            chart = EdgeChart(atoms, hessian, self.structure.coloring)
         elif metric.rotate and metric.point is not None:
             first_term = 2.0 * metric.point.gradient.dense
             first_term.flat[:: problem.size + 1] = first
@@ -168,12 +179,18 @@ class ActiveSet(Solver):
         return _Trial(atoms, values, residuals - level * atoms.entries, level)
 
     def _refine(
-        self, atoms: Atoms, metric: _Metric, target: float | None, steps: int
+        self, origin: Point, atoms: Atoms, metric: _Metric, target: float | None, steps: int
     ) -> tuple[Point, bool]:
-        """L-BFGS on every entry. Returns where it ended, and whether the atoms seem settled."""
+        """L-BFGS on every entry. Returns where it ended, and whether the atoms seem settled.
+
+        Once the tolerance is met no new gradient is needed, and `origin` comes back instead.
+        """
         problem, certificate = self.problem, self.certificate
         first = self._try(atoms)
         certificate.offer(first.values.exact, atoms)
+        if certificate.met:
+            self.count_step()
+            return origin, True
         chart, idle_scale = self._chart(first, metric)
         start = np.append(chart.start, math.sqrt(self._idle(atoms)) / idle_scale)
         unit = max(first.values.smooth, 1e-280)
@@ -196,10 +213,12 @@ class ActiveSet(Solver):
         search = LBFGS(function, start, nonnegative=chart.nonnegative)
         settled = False
         for _ in range(steps):
-            moved = not certificate.met and search.step()
+            moved = search.step()
             trial = search.detail
             certificate.offer(trial.values.exact, trial.atoms)
             self.count_step()
+            if certificate.met:
+                return origin, True
             wanted = 0.5 * certificate.allowance if target is None else target
             settled = (trial.level < wanted or not problem.may_idle) and chart.settled(
                 trial.atoms, trial.residuals, wanted

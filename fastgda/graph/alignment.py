@@ -92,7 +92,7 @@ def first_eigenpair(M: Any, v0: Any = None, *, tol: float = 1e-10) -> tuple[floa
     vector = _generic_vector(rows.size).copy()
     if v0 is not None:
         # A guess with no part along the first eigenvector would lead to another one.
-        vector *= min(1e4 * tol, 1.0)
+        vector *= min(1e5 * tol, 1.0)
         vector += _check_guess(v0, rows.size)
     value, residual = _iterate(rows, vector, tol)
     if residual > tol:
@@ -160,7 +160,9 @@ def positive_eigenvectors(rows: Rows, guess: Floats | None = None) -> tuple[Floa
     for k in np.flatnonzero(np.diff(edges) > 1):
         first, stop = edges[k], edges[k + 1]
         entries = slice(indptr[first], indptr[stop])
-        block = Rows(indptr[first : stop + 1] - entries.start, indices[entries] - first, data[entries])
+        block = Rows(
+            indptr[first : stop + 1] - entries.start, indices[entries] - first, data[entries]
+        )
         part = np.ones(stop - first) if guess is None else guess[order[first:stop]] + 1e-12
         vector[order[first:stop]], success = _connected_eigenvector(block, part)
         aligned &= success
@@ -235,7 +237,8 @@ def _check_guess(v0: Any, size: int) -> Floats:
     largest = np.abs(guess).max()
     if largest == 0.0:
         raise ValueError("v0 is all zeros; pass a non-zero guess, or None")
-    return guess / largest
+    guess = guess / largest
+    return guess / np.linalg.norm(guess)
 
 
 def _check_matrix(M: Any) -> Rows:

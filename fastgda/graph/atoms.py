@@ -1,7 +1,7 @@
 """A positive semidefinite matrix N, held as a sum of rank-one atoms a a'."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -12,9 +12,9 @@ from fastgda._types import Floats, Ints, Matrix
 from fastgda.kernels import gershgorin
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Atoms(ABC):
-    """Row k of `entries` holds the non-zeros of atom k, a vector of length `size`."""
+    """Row k of `entries` holds the non-zeros of atom k, of length `size`. Never mutated."""
 
     entries: Floats
     size: int
@@ -49,7 +49,7 @@ class Atoms(ABC):
 
     @abstractmethod
     def overlaps(self, other: "Atoms") -> Floats:
-        """How much of each of the unit atoms `other`, from 0 to 1, these tidy atoms already hold."""
+        """How much of each unit atom of `other`, from 0 to 1, these tidy atoms already hold."""
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -65,7 +65,7 @@ class Atoms(ABC):
         return float(np.vdot(self.entries, self.entries))
 
     def with_entries(self, entries: Floats) -> Self:
-        return replace(self, entries=entries)
+        return type(self)(entries, self.size)
 
     def scaled(self, factors: float | Floats) -> Self:
         """Multiply N, or each atom's a a', by a non-negative factor."""
@@ -87,7 +87,6 @@ class Atoms(ABC):
         return self.pull_back(symmetric, self.dense())
 
 
-@dataclass(frozen=True)
 class DenseAtoms(Atoms):
     """Atoms with any entries."""
 
@@ -111,7 +110,7 @@ class DenseAtoms(Atoms):
 
     def tidy(self) -> Self:
         if len(self) > self.size:
-            return self.with_entries(np.linalg.qr(self.entries, mode="r")).tidy()
+            return self.with_entries(np.asarray(np.linalg.qr(self.entries, mode="r"))).tidy()
         weights, rotation = np.linalg.eigh(self.entries @ self.entries.T)
         kept = weights > 1e-15 * weights.max(initial=0.0)
         return self.with_entries(rotation[:, kept].T @ self.entries)
@@ -120,7 +119,7 @@ class DenseAtoms(Atoms):
         return ((other.dense() @ self.unit().entries.T) ** 2).sum(axis=1)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class EdgeAtoms(Atoms):
     """Atoms on two features `ends` = (i, j) with i <= j. If i = j, the second entry is 0."""
 
@@ -159,7 +158,10 @@ class EdgeAtoms(Atoms):
         return factor
 
     def take(self, chosen: np.ndarray) -> Self:
-        return replace(self, entries=self.entries[chosen], ends=self.ends[chosen])
+        return type(self)(self.entries[chosen], self.size, self.ends[chosen])
+
+    def with_entries(self, entries: Floats) -> Self:
+        return type(self)(entries, self.size, self.ends)
 
     def join(self, other: Atoms) -> Atoms:
         if not isinstance(other, EdgeAtoms):
@@ -178,7 +180,7 @@ class EdgeAtoms(Atoms):
         sines = unit[1:, 0] * unit[:-1, 1] - unit[1:, 1] * unit[:-1, 0]
         leads = np.ones(len(atoms), bool)
         leads[1:] = (keys[1:] != keys[:-1]) | (np.abs(sines) > 1e-15)
-        weights = np.bincount(np.cumsum(leads) - 1, atoms.weights())
+        weights = np.bincount(np.cumsum(leads) - 1, atoms.weights()).astype(np.float64)
         return atoms.take(leads).unit().scaled(weights)
 
     def overlaps(self, other: Atoms) -> Floats:
@@ -191,13 +193,15 @@ class EdgeAtoms(Atoms):
         """Each atom's off-diagonal entry of N."""
         return self.entries[:, 0] * self.entries[:, 1]
 
+    def centres(self) -> Floats:
+        """The diagonal of N."""
+        squares = self.entries.ravel() ** 2
+        return np.bincount(self.ends.ravel(), squares, minlength=self.size).astype(np.float64)
+
     def keys(self) -> Ints:
         return self.ends[:, 0] * self.size + self.ends[:, 1]
 
     def cut(self, chosen: np.ndarray) -> "EdgeAtoms":
         """Drop the off-diagonal entries of the masked atoms, and merge all self-loops."""
         loose = chosen | (np.abs(self.couplings()) < 1e-100)
-        weights = np.bincount(
-            self.ends[loose].ravel(), self.entries[loose].ravel() ** 2, minlength=self.size
-        )
-        return self.take(~loose).join_edges(EdgeAtoms.diagonal(weights))
+        return self.take(~loose).join_edges(EdgeAtoms.diagonal(self.take(loose).centres()))

@@ -38,12 +38,9 @@ def closed_form_vertex(
     block: Floats, first: int, diagonal: Floats, vector: Floats, colors: Floats
 ) -> tuple[float, EdgeAtoms]:
     """The unit atom that solves the paper's linear programme, and its cost."""
-    cost, i, j = cheapest_step(block, first, diagonal, vector, colors)
-    sign = -1.0 if i != j and block[i - first, j] > 0.0 else 1.0
-    i, j = min(i, j), max(i, j)
-    length = np.hypot(vector[i], vector[j])
-    entries = [1.0, 0.0] if i == j else [vector[j] / length, sign * vector[i] / length]
-    return cost, EdgeAtoms(np.array([entries]), len(vector), np.array([[i, j]], np.int64))
+    ends, entries = np.empty((1, 2), np.int64), np.empty((1, 2))
+    cost = cheapest_step(block, first, diagonal, vector, colors, ends, entries)
+    return cost, EdgeAtoms(entries, len(vector), ends)
 
 
 class Blockwise(Solver):
@@ -58,9 +55,11 @@ class Blockwise(Solver):
         self.point = Point.at(self.problem, atoms)
         self.certificate.value, self.certificate.atoms = self.point.values.exact, atoms
         self.monitor.record(*self._report())
-        self.vector = np.ones(self.problem.size)
+        self.vector: Floats = np.ones(self.problem.size)
         structure = self.structure
-        self.colors = structure.colors if isinstance(structure, Edges) else np.zeros(len(self.vector))
+        self.colors = (
+            structure.colors if isinstance(structure, Edges) else np.zeros(len(self.vector))
+        )
         if isinstance(atoms, EdgeAtoms) and not isinstance(structure, Diagonal):
             self._sweep_rows()
             self._align()
@@ -93,7 +92,10 @@ class Blockwise(Solver):
             self.colors[node] *= -1.0
             self.point = rival
         else:  # the best point so far belongs to the old colouring
-            self.certificate.value, self.certificate.atoms = self.point.values.exact, self.point.atoms
+            self.certificate.value, self.certificate.atoms = (
+                self.point.values.exact,
+                self.point.atoms,
+            )
 
     def _descend_row(self, node: int) -> bool:
         """Optimise the node's edges and the diagonal. False if that has no feasible point."""
@@ -219,7 +221,9 @@ class Blockwise(Solver):
     def _sharpen(self) -> bool:
         bias = self.point.values.exact - self.point.values.tangent
         allowance = self.certificate.allowance
-        if bias > max(self._drop, 0.5 * allowance) and self.problem.sharpen(self.point.atoms, allowance):
+        if bias > max(self._drop, 0.5 * allowance) and self.problem.sharpen(
+            self.point.atoms, allowance
+        ):
             self.point = Point.at(self.problem, self.point.atoms)
             return True
         return False

@@ -34,7 +34,7 @@ class Certificate:
 
     @property
     def met(self) -> bool:
-        return self.gap <= self.allowance
+        return self.gap <= self.allowance < math.inf
 
     def offer(self, value: float, atoms: Atoms) -> None:
         if value < self.value:
@@ -59,7 +59,12 @@ class Certificate:
         return drop
 
     def try_to_close(
-        self, problem: Problem, structure: Structure, values: Values, gradient: Gradient, inner: float
+        self,
+        problem: Problem,
+        structure: Structure,
+        values: Values,
+        gradient: Gradient,
+        inner: float,
     ) -> bool:
         """Meet the tolerance without finding the cheapest atom, if the structure has a way."""
         room = self.allowance - (self.value - values.tangent)

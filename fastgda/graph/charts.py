@@ -44,11 +44,11 @@ class EdgeChart(Chart):
 
     def __init__(self, atoms: EdgeAtoms, hessian: Floats, colors: Floats | None) -> None:
         self.scales = hessian**-0.5
-        self.start = atoms.entries / self.scales
         if colors is not None:
             self.nonnegative = True
-            self.start = np.abs(self.start)
             self.scales[:, 1] *= -colors[atoms.ends].prod(axis=1)
+            self.scales[atoms.entries[:, 0] < 0.0] *= -1.0
+        self.start = atoms.entries / self.scales
 
     def settled(self, atoms: Atoms, residuals: Floats, target: float) -> bool:
         if self.nonnegative:

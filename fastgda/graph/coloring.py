@@ -5,20 +5,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import minimum_spanning_tree
 
 from fastgda._monitor import Monitor
 from fastgda._types import Floats
 from fastgda.graph.active_set import ActiveSet
-from fastgda.graph.alignment import Rows
 from fastgda.graph.atoms import Atoms, EdgeAtoms
 from fastgda.graph.certificate import Certificate
 from fastgda.graph.constraints import InfeasibleError
 from fastgda.graph.oracles import Edges
 from fastgda.graph.problem import Problem
 from fastgda.graph.solver import Point
-from fastgda.kernels.sparse import color_graph
+from fastgda.kernels.gershgorin import color_forest
 
 # Flips in a row that may fail to help before the search ends, and the rounds that each one gets.
 PATIENCE = 3
@@ -34,18 +31,18 @@ def forest_colors(atoms: EdgeAtoms, priorities: Floats | None = None) -> Floats:
     """Colours that suit a maximum spanning forest of the edges, weighted by |N_ij| by default."""
     couplings = atoms.couplings()
     order = np.argsort(-(np.abs(couplings) if priorities is None else priorities), kind="stable")
-    order = order[couplings[order] != 0.0]
-    order = order[np.sort(np.unique(atoms.keys()[order], return_index=True)[1])]
-    ends = atoms.ends[order].astype(np.int32)
-    ranks = sparse.csr_array((np.arange(1.0, len(order) + 1), ends.T), (atoms.size, atoms.size))
-    forest = minimum_spanning_tree(ranks, overwrite=True)
-    forest.data = np.sign(couplings[order[forest.data.astype(np.int64) - 1]])
-    return color_graph(*Rows.of(sparse.csr_array(forest + forest.T)))[0].astype(np.float64)
+    return color_forest(atoms.ends[order], couplings[order], atoms.size)
 
 
 def frustrated(atoms: EdgeAtoms, colors: Floats) -> np.ndarray:
     """Which atoms have the sign that the colours forbid."""
     return atoms.couplings() * colors[atoms.ends].prod(axis=1) > 0.0
+
+
+def balance(atoms: EdgeAtoms) -> tuple[EdgeAtoms, Floats]:
+    """The graph without the edges that its strongest ones contradict, and its colours."""
+    colors = forest_colors(atoms)
+    return atoms.cut(frustrated(atoms, colors)), colors
 
 
 class ColoringSearch:
@@ -58,23 +55,23 @@ class ColoringSearch:
         self.problem, self.monitor = problem, monitor
         self.signed = start
         self.best = replace(start, value=math.inf)
-        self.colors = np.ones(problem.size)
+        self.colors: Floats = np.ones(problem.size)
         self._trial = self.best
+        self._next_rounding = 0
         self._free = Edges(np.zeros(problem.size))
 
     def run(self, point: Point, *, keep: bool) -> None:
         origin = as_edges(self.signed.atoms)
-        if origin.couplings().any():
-            self.colors = forest_colors(origin)
+        self.colors = forest_colors(origin)
         if not frustrated(origin, self.colors).any():
             self.best = replace(self.signed)
         self.monitor.record(*self._report())
-        ActiveSet(self.problem, self._free, self.signed, self.monitor, self._report).run(
+        ActiveSet(self.problem, self._free, self.signed, self.monitor, self._round_off).run(
             point, keep=keep
         )
         relaxed = as_edges(self.signed.atoms)
         if not self._try(forest_colors(relaxed), relaxed):
-            self._try(self.colors, as_edges(self.best.atoms))  # the start is still the best
+            self._try(self.colors, as_edges(self.best.atoms))  # an earlier colouring leads
         if self.best.value == math.inf:
             raise InfeasibleError.unbalanced()
         while self._worth_flipping():
@@ -94,8 +91,18 @@ class ColoringSearch:
         value = min(self.best.value, self._trial.value)
         return value, max(value - self.signed.bound, 0.0)
 
+    def _round_off(self) -> tuple[float, float]:
+        """Now and then balance the signed iterate, so that progress shows in feasible values."""
+        if self.monitor.n_iter >= self._next_rounding:
+            self._next_rounding = 2 * self.monitor.n_iter + 4
+            atoms, colors = balance(as_edges(self.signed.atoms))
+            value = self.problem.evaluate(atoms)[0].exact
+            if value < self.best.value:
+                self.best, self.colors = replace(self.signed, value=value, atoms=atoms), colors
+        return self._report()
+
     def _try(self, colors: Floats, atoms: EdgeAtoms, most_rounds: float = math.inf) -> bool:
-        """Solve for `colors` from `atoms`. Give up unless it takes the lead within `most_rounds`."""
+        """Solve for `colors` from `atoms`, giving up unless it leads within `most_rounds`."""
         atoms = atoms.cut(frustrated(atoms, colors))
         structure = Edges(colors)
         try:

@@ -166,7 +166,7 @@ class ConstrainedProblem(Problem):
         super().__init__(inner.columns, inner.scale)
         self.inner, self.constraints = inner, constraints
         self.least, self.fixed_trace = inner.least, inner.fixed_trace
-        self._multipliers = np.zeros(len(constraints.limits))
+        self._multipliers: Floats = np.zeros(len(constraints.limits))
         self._first_penalty = self._penalty = 10.0 * float(np.linalg.norm(typical.dense)) or 1.0
         self._worst = np.inf
 

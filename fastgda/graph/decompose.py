@@ -28,7 +28,7 @@ def edge_atoms(matrix: Matrix, guess: Floats | None = None) -> tuple[EdgeAtoms, 
     upper = sparse.triu(matrix, 1, format="coo")
     unit = aligned_edges(upper.row, upper.col, np.sign(upper.data), vector)
     edges = unit.scaled(np.abs(upper.data) / np.maximum(np.abs(unit.couplings()), 1e-300))
-    used = np.bincount(edges.ends.ravel(), edges.entries.ravel() ** 2, minlength=len(vector))
+    used = edges.centres()
     loops = matrix.diagonal() - used
     loops[loops < 1e-13 * used] = 0.0
     return edges.join_edges(EdgeAtoms.diagonal(loops)).tidy(), vector

@@ -91,14 +91,14 @@ class GershgorinProgramme:
         # An edge is measured in the trace that it ties up, which keeps coefficients within [0, 1].
         self._edges = aligned_edges(first, second, signs, vector)
         self._radii = sparse.csr_array(self._edges.factor().power(2).T)
-        linear = [self._coefficients(matrix) for matrix in (np.eye(size), *matrices)]
+        linear = [self.coefficients(matrix) for matrix in (np.eye(size), *matrices)]
         rows = sparse.vstack([sparse.hstack([sparse.eye_array(size), -self._radii]), linear])
         least_trace = budget if fixed_trace else 0.0
         lower = np.concatenate([np.zeros(size), [least_trace], np.full(len(limits), -np.inf)])
         upper = np.concatenate([np.full(size, np.inf), [budget], limits])
-        self._programme = LinearProgramme(rows, lower, upper)
+        self.linear = LinearProgramme(rows, lower, upper)
 
-    def _coefficients(self, matrix: Floats) -> Floats:
+    def coefficients(self, matrix: Floats) -> Floats:
         """<matrix, N> as a linear function of the variables."""
         ends = self._edges.ends
         off_diagonal = 2.0 * matrix[ends[:, 0], ends[:, 1]] * self._edges.couplings()
@@ -106,7 +106,7 @@ class GershgorinProgramme:
 
     def solve(self, gradient: Floats) -> EdgeAtoms | None:
         """The N that minimises <gradient, N>, or None if no N is feasible."""
-        solution = self._programme.solve(self._coefficients(gradient))
+        solution = self.linear.solve(self.coefficients(gradient))
         if solution is None:
             return None
         diagonal, sizes = np.split(solution.x, [self._edges.size])

@@ -25,7 +25,7 @@ from fastgda.graph.active_set import ActiveSet
 from fastgda.graph.atoms import Atoms
 from fastgda.graph.blockwise import Blockwise, chain
 from fastgda.graph.certificate import Certificate
-from fastgda.graph.coloring import ColoringSearch, as_edges, forest_colors, frustrated
+from fastgda.graph.coloring import ColoringSearch, as_edges, balance
 from fastgda.graph.constraints import ConstrainedProblem, Constraints, InfeasibleError
 from fastgda.graph.decompose import starting_atoms
 from fastgda.graph.oracles import Diagonal, Edges, Full, Structure
@@ -178,11 +178,11 @@ def learn_graph_metric(
                 "use structure='balanced' with solver='auto' and no constraints",
             )
         limits = Constraints(given, setup.scale, problem.fixed_trace) if given else None
-        start = None if init is None else _fit_trace(problem, setup.inward(init), structure)
+        start = None if init is None else _start_from(problem, setup.inward(init), structure)
         solve = _solve_auto if solver == "auto" else _solve_blockwise
         certificate, global_bound, colors = solve(problem, structure, limits, start, tol, monitor)
         factor = setup.factor(certificate.atoms)
-        monitor.record(certificate.value, certificate.gap)
+        monitor.finish(certificate.value, certificate.gap)
 
     if not certificate.met:
         advice = " solver='auto' converges much faster." if solver == "blockwise" else ""
@@ -200,10 +200,12 @@ def learn_graph_metric(
     )
 
 
-def _fit_trace(problem: Problem, matrix: Floats, structure: str) -> Atoms:
+def _start_from(problem: Problem, matrix: Floats, structure: str) -> Atoms:
     atoms = starting_atoms(matrix, structure)
     if len(atoms) == 0:
         raise ValueError("init must have an eigenvalue above the floor; it is not a metric")
+    if structure == "balanced":
+        atoms = balance(as_edges(atoms))[0]
     return atoms.scaled(1.0 / max(atoms.trace(), 1.0 if problem.may_idle else 0.0))
 
 
@@ -256,9 +258,8 @@ def _solve_blockwise(
     if constraints is not None and not constraints.hold(atoms):
         atoms = constraints.nearest(atoms, constraints.interior(convex))
     if name == "balanced":
-        edges = as_edges(atoms)
-        structure = Edges(forest_colors(edges))
-        atoms = edges.cut(frustrated(edges, structure.colors))
+        atoms, colors = balance(as_edges(atoms))
+        structure = Edges(colors)
         if constraints is not None and not constraints.hold(atoms):
             try:
                 atoms = constraints.nearest(atoms, constraints.interior(structure))

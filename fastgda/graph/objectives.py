@@ -39,6 +39,7 @@ class PairObjective(ABC):
     fixed_trace: ClassVar[bool] = False  # hold tr M = C, not tr M <= C
     decreasing: ClassVar[bool] = False  # longer distances never hurt, so the whole trace is used
     log_convex: ClassVar[bool] = False
+    nearly_linear: ClassVar[bool] = False  # so its optimum has few atoms
 
     def __init__(self, points: Floats, layout: RowLayout) -> None:
         self.n_points = points.shape[1]
@@ -116,6 +117,7 @@ class DEML(PairObjective):
     cover = "between"
     least = -np.inf
     decreasing = True
+    nearly_linear = True
 
     def prepare(self, distances: PairDistances) -> float:
         self.shortest = RESOLUTION * distances.longest()

@@ -24,17 +24,18 @@ class Offer(NamedTuple):
 
 class Structure(ABC):
     batch = 50  # atoms worth adding at once
+    coloring: Floats | None = None  # the node colours, if they restrict the signs of edges
 
     @abstractmethod
     def cheapest(self, gradient: Gradient, count: int) -> Offer:
         """At most `count` good atoms, the very best first."""
 
-    def opening(self, gradient: Gradient) -> Offer:
-        """Good atoms to start from."""
-        return self.cheapest(gradient, self.batch)
+    def opening(self, gradient: Gradient, count: int) -> Offer:
+        """At most `count` good atoms to start from."""
+        return self.cheapest(gradient, count)
 
     def clears(self, gradient: Gradient, cost: float) -> bool:
-        """True only if no atom is cheaper than `cost`, where that is quicker to show than to find."""
+        """True only if no atom is cheaper than `cost`: a shortcut that not every structure has."""
         return False
 
 
@@ -43,16 +44,16 @@ class Full(Structure):
 
     batch = 20
 
-    def opening(self, gradient: Gradient) -> Offer:
+    def opening(self, gradient: Gradient, count: int) -> Offer:
         matrix = gradient.dense
-        if len(matrix) < 6 * self.batch:
-            return super().opening(gradient)
+        if len(matrix) < 6 * count:
+            return super().opening(gradient, count)
         # Two Krylov blocks are good enough for a start, at a fraction of the exact price.
-        seeds = matrix[np.argsort(gradient.diagonal, kind="stable")[: self.batch]]
+        seeds = matrix[np.argsort(gradient.diagonal, kind="stable")[:count]]
         basis = qr(np.vstack([seeds, seeds @ matrix]).T, mode="economic", check_finite=False)[0]
         costs, mixes = np.linalg.eigh(basis.T @ matrix @ basis)
-        atoms = DenseAtoms(mixes[:, : self.batch].T @ basis.T, len(matrix))
-        return Offer(atoms, costs[: self.batch], -float(np.linalg.norm(matrix)))
+        atoms = DenseAtoms(mixes[:, :count].T @ basis.T, len(matrix))
+        return Offer(atoms, costs[:count], -float(np.linalg.norm(matrix)))
 
     def clears(self, gradient: Gradient, cost: float) -> bool:
         shifted = gradient.dense.copy()
@@ -93,10 +94,7 @@ class Edges(Structure):
 
     def __init__(self, colors: Floats) -> None:
         self.colors = colors
-
-    @property
-    def balanced(self) -> bool:
-        return bool(self.colors[0])
+        self.coloring = colors if colors[0] else None
 
     def cheapest(self, gradient: Gradient, count: int) -> Offer:
         """Each node offers its best edge to a later node, which spreads the offers out."""

@@ -41,6 +41,7 @@ class Problem(ABC):
     fixed_trace = False
     decreasing = False
     log_convex = False
+    nearly_linear = False
 
     def __init__(self, columns: Floats, scale: Scale) -> None:
         self.columns = columns
@@ -106,6 +107,7 @@ class PairProblem(Problem):
         self.objective = objective
         self.least, self.fixed_trace = objective.least, objective.fixed_trace
         self.decreasing, self.log_convex = objective.decreasing, objective.log_convex
+        self.nearly_linear = objective.nearly_linear
         self._floor = scale.ridge / scale.budget
         self._stored: list[Floats] | None = None
         self._stored_longest = 0.0
@@ -113,6 +115,8 @@ class PairProblem(Problem):
             floor = PairDistances(objective.tiles, self._floor * columns, columns)
             self._stored = [floor.tile(index) for index in range(len(objective.tiles))]
             self._stored_longest, self._floor = floor.longest(), 0.0
+        if not self.variances.any():  # all points coincide, so every metric is as good
+            self.least = self.evaluate(self.uniform())[0].exact
 
     def gradient(self, atoms: Atoms) -> tuple[Values, Gradient]:
         if self._matrix_is_cheaper(atoms):

@@ -13,6 +13,7 @@ from fastgda.graph.objectives import OBJECTIVES
 from fastgda.graph.problem import Objective, PairProblem, Problem, Scale, UserProblem
 from fastgda.graph.span import Span
 from fastgda.graph.tiles import RowLayout
+from fastgda.kernels.inputs import centred_columns
 
 
 class Setup:
@@ -39,13 +40,16 @@ class Setup:
             raise ValueError("max_pairs needs a built-in objective; your own picks its own pairs")
         floor = check_real("floor", floor, 0.0, 1.0)
         n_rows, n_features = X.shape
-        # Subtracting a row first leaves a constant column exactly 0.
-        centred = X - X[0]
-        centred -= centred.mean(axis=0)
+        layout = RowLayout(labels, max_pairs, seed)
+        if labels[layout.order].min() == labels[layout.order].max():
+            raise ValueError(f"max_pairs={max_pairs} leaves a sample with one class; raise it")
+        centred = columns = centred_columns(X, layout.order)
+        if len(layout.order) < n_rows:
+            centred = centred_columns(X, np.arange(n_rows))
         if isinstance(trace, str):
             check_option("trace", trace, ["auto"], " or a positive number")
         squares = float(np.vdot(centred, centred))
-        if centred.any() and not 1e-280 < squares < 1e280:
+        if not 1e-280 < squares < 1e280 and centred.any():
             raise ValueError("X is too large or too small to square in float64; rescale it")
         if isinstance(trace, str):
             trace = n_features * (n_rows - 1) / squares if squares else n_features
@@ -54,13 +58,7 @@ class Setup:
             raise ValueError(f"trace={trace:g} is far out of scale with X; use trace='auto'")
         self.scale = Scale(floor * self.trace / n_features, (1.0 - floor) * self.trace, n_features)
 
-        layout = RowLayout(labels, max_pairs, seed)
-        if labels[layout.order].min() == labels[layout.order].max():
-            raise ValueError(f"max_pairs={max_pairs} leaves a sample with one class; raise it")
-        rows = centred[layout.order]
-        if len(rows) < n_rows:
-            rows -= rows.mean(axis=0)
-        columns = np.multiply(rows.T, math.sqrt(self.scale.budget), order="C")
+        columns *= math.sqrt(self.scale.budget)
         self.span: Span | None = None
         self.problem: Problem
         if own:
@@ -69,7 +67,7 @@ class Setup:
             return
         kind = OBJECTIVES[objective]
         # Under a fixed trace, the directions outside the span are where spare trace can hide.
-        if use_span and len(rows) < n_features and not kind.fixed_trace:
+        if use_span and len(layout.order) < n_features and not kind.fixed_trace:
             self.span = Span(columns)
             columns = self.span.columns
         self.problem = PairProblem(kind(columns, layout), columns, self.scale)

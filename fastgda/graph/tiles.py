@@ -41,12 +41,10 @@ class RowLayout:
     pairs, keeps the work in matrix products and suits objectives that need whole rows.
     """
 
-    def __init__(
-        self, labels: Ints, max_pairs: int | None = None, seed: Any = None
-    ) -> None:
+    def __init__(self, labels: Ints, max_pairs: int | None = None, seed: Any = None) -> None:
         n = len(labels)
         if max_pairs is None or max_pairs >= n * (n - 1) // 2:
-            groups = [np.arange(n)]
+            groups: list[Ints] = [np.arange(n)]
         else:
             groups = _sample_groups(labels, max_pairs, np.random.default_rng(seed))
         groups = [group[np.argsort(labels[group], kind="stable")] for group in groups]

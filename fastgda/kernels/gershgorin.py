@@ -15,18 +15,24 @@ from fastgda.kernels.jit import kernel
 @kernel
 def _gain(entry: float, agreement: float) -> float:
     """How much the allowed sign of M_ij can lower the cost, per unit of |M_ij|."""
-    allowed = entry * agreement
-    return abs(entry) if agreement == 0.0 else (allowed if allowed > 0.0 else 0.0)
+    size = abs(entry)  # by arithmetic: signs are random, so a branch would mispredict
+    return size + 0.5 * (entry * agreement - size * abs(agreement))
 
 
 @kernel
 def cheapest_step(
-    block: Floats, first: int, diagonal: Floats, vector: Floats, colors: Floats
-) -> tuple[float, int, int]:
+    block: Floats,
+    first: int,
+    diagonal: Floats,
+    vector: Floats,
+    colors: Floats,
+    ends: Ints,
+    entries: Floats,
+) -> float:
     """The paper's linear programme in closed form, with the scalars 1 / `vector` fixed.
 
     `block` holds the rows of G from `first` on whose edges are free; the diagonal is always free.
-    The whole budget goes to one atom. Returns its cost per unit of trace, and its ends.
+    The whole budget goes to one atom. Writes it, of unit length, and returns its cost.
     """
     best, best_i, best_j = np.inf, 0, 0
     for k in range(len(diagonal)):
@@ -41,7 +47,14 @@ def cheapest_step(
             cost = diagonal[i] * u * u + diagonal[j] * v * v - 2.0 * gain * u * v
             if cost < best * (u * u + v * v) and j != i and gain > 0.0:
                 best, best_i, best_j = cost / (u * u + v * v), i, j
-    return best, best_i, best_j
+    i, j = min(best_i, best_j), max(best_i, best_j)
+    ends[0, 0], ends[0, 1] = i, j
+    entries[0, 0], entries[0, 1] = 1.0, 0.0
+    if i != j:
+        length = math.hypot(vector[i], vector[j])
+        entries[0, 0] = vector[j] / length
+        entries[0, 1] = math.copysign(vector[i] / length, -block[best_i - first, best_j])
+    return best
 
 
 @kernel
@@ -63,6 +76,32 @@ def edge_costs(block: Floats, first: int, diagonal: Floats, colors: Floats) -> F
             cost = own - half - math.sqrt(half * half + gain * gain)
             out[j] = cost if gain > 0.0 else np.inf  # without gain it is a self-loop's
     return costs
+
+
+@kernel
+def color_forest(ends: Ints, couplings: Floats, size: int) -> Floats:
+    """Colours that allow each edge in turn, unless earlier ones already join its ends (Kruskal)."""
+    parents, members = np.arange(size), np.ones(size, np.int64)
+    turns = np.ones(size)  # a node's colour over its parent's
+    for e in range(len(ends)):
+        i, j = ends[e, 0], ends[e, 1]
+        turn = 1.0 if couplings[e] < 0.0 else -1.0
+        while parents[i] != i:
+            i, turn = parents[i], turn * turns[i]
+        while parents[j] != j:
+            j, turn = parents[j], turn * turns[j]
+        if i != j and couplings[e] != 0.0:
+            if members[i] < members[j]:
+                i, j = j, i
+            parents[j], turns[j] = i, turn
+            members[i] += members[j]
+    colors = np.ones(size)
+    for node in range(size):
+        k = node
+        while parents[k] != k:
+            colors[node] *= turns[k]
+            k = parents[k]
+    return colors
 
 
 @kernel

@@ -1,0 +1,81 @@
+"""Each kernel by itself. Microsecond ones loop, since asv runs `setup` before every call."""
+
+import numpy as np
+
+from fastgda import align_discs, first_eigenpair
+from fastgda.graph.alignment import Rows
+from fastgda.graph.blockwise import closed_form_vertex
+from fastgda.graph.gradients import DenseGradient
+from fastgda.graph.objectives import OBJECTIVES
+from fastgda.graph.oracles import Edges, Full
+from fastgda.graph.setup import Setup
+from fastgda.kernels import sparse
+from fastgda.kernels.lbfgs import descent_direction
+
+from . import data
+from .suites import Warmed
+
+
+class PairObjective(Warmed):
+    """One value and gradient over 1,000 rows of 50 features, through 10 atoms."""
+
+    params = (list(OBJECTIVES), ["dense", "edges"])
+    param_names = ("objective", "atoms")
+
+    def prepare(self, objective: str, atoms: str) -> None:
+        X, y = data.case("generated-1000-50")
+        setup = Setup(X, y, y, objective=objective, trace="auto", floor=0.0, use_span=False)
+        self.problem = setup.problem
+        gradient = self.problem.gradient(self.problem.uniform())[1]
+        structure = Full() if atoms == "dense" else Edges(np.zeros(50))
+        self.atoms = structure.cheapest(gradient, 10).atoms.scaled(0.1)
+
+    def time_evaluate(self, *_: str) -> None:
+        self.problem.evaluate(self.atoms)
+
+
+class Oracles(Warmed):
+    """On a 500 x 500 gradient."""
+
+    def prepare(self) -> None:
+        rng = np.random.default_rng(0)
+        noise = rng.normal(size=(500, 500))
+        self.gradient = DenseGradient(noise + noise.T)
+        self.vector, self.colors = rng.uniform(0.5, 1.5, 500), rng.choice([-1.0, 1.0], 500)
+
+    def time_closed_form_step(self) -> None:
+        gradient = self.gradient
+        closed_form_vertex(gradient.dense, 0, gradient.diagonal, self.vector, self.colors)
+
+    def time_cheapest_edges(self) -> None:
+        Edges(self.colors).cheapest(self.gradient, 50)
+
+    def time_cheapest_eigenvectors(self) -> None:
+        Full().cheapest(self.gradient, 20)
+
+
+class SparseMatrix(Warmed):
+    """On a balanced graph of 500 nodes."""
+
+    def prepare(self) -> None:
+        before, self.matrix = data.nearby_graphs()
+        self.guess, self.rows = first_eigenpair(before)[1], Rows.of(self.matrix)
+
+    def time_100_matvecs(self) -> None:
+        out = np.empty(500)
+        for _ in range(100):
+            sparse.matvec(*self.rows, self.guess, out)
+
+    def time_warm_first_eigenpair(self) -> None:
+        first_eigenpair(self.matrix, self.guess)
+
+    def time_align_discs(self) -> None:
+        align_discs(self.matrix)
+
+
+class TwoLoopRecursion(Warmed):
+    def prepare(self) -> None:
+        self.steps = np.random.default_rng(0).normal(size=(10, 10_000))
+
+    def time_direction(self) -> None:
+        descent_direction(self.steps[0], self.steps, self.steps, np.full(10, 1e4), 10, 1.0)

@@ -1,0 +1,81 @@
+"""Data for the benchmarks: seeded generated sets, and the papers' sets from FASTGDA_DATA."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from sklearn.datasets import load_breast_cancer, make_classification
+from sklearn.model_selection import StratifiedKFold
+
+from fastgda._types import Floats, Ints, Matrix
+
+Data = tuple[Floats, Ints]
+
+
+@cache
+def read(name: str) -> Data:
+    """A set as `name`.csv or .csv.gz, with a header row and the class last.
+
+    Raises NotImplementedError if it is absent, which makes asv skip the benchmark.
+    """
+    folder = os.environ.get("FASTGDA_DATA")
+    paths = sorted(Path(folder).glob(f"{name}.csv*")) if folder else []
+    if not paths:
+        raise NotImplementedError(f"put {name}.csv or {name}.csv.gz in the folder FASTGDA_DATA")
+    table = np.loadtxt(paths[0], dtype=str, delimiter=",", skiprows=1)
+    return table[:, :-1].astype(float), np.unique(table[:, -1], return_inverse=True)[1]
+
+
+def standardise(X: Floats) -> Floats:
+    spread = X.std(axis=0, ddof=1)
+    return (X - X.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+
+
+def normalise(X: Floats) -> Floats:
+    """The signed-graph paper's scaling: standard columns, then rows of unit length."""
+    X = standardise(X)
+    return X / np.linalg.norm(X, axis=1, keepdims=True)
+
+
+def generated(n: int, features: int, classes: int = 2) -> Data:
+    informative = min(10, features - 2)
+    return make_classification(
+        n, features, n_informative=informative, n_classes=classes, random_state=0
+    )
+
+
+@cache
+def case(name: str) -> Data:
+    """A normalised set: "bundled", "generated-N-K", or a paper's, with "-N" for its first rows."""
+    source, *sizes = name.split("-")
+    if source == "bundled":
+        X, y = load_breast_cancer(return_X_y=True)
+    elif source == "generated":
+        X, y = generated(*map(int, sizes))
+    else:
+        X, y = (array[: int(sizes[0]) if sizes else None] for array in read(source))
+    return normalise(X), y
+
+
+def four_sample_folds(name: str, count: int) -> list[Data]:
+    """The first of the paper's round(n / 4) stratified folds, each normalised by itself."""
+    X, y = generated(2000, 200) if name == "generated" else read(name)
+    folds = StratifiedKFold(round(len(X) / 4), shuffle=True, random_state=0).split(X, y)
+    return [(normalise(X[rows]), y[rows]) for _, rows in list(folds)[:count]]
+
+
+def nearby_graphs(size: int = 500) -> tuple[Matrix, Matrix]:
+    """Two balanced graph matrices, about 10 edges a node, whose entries differ by about 1%."""
+    rng = np.random.default_rng(0)
+    upper = sparse.triu(sparse.random_array((size, size), density=10 / size, rng=rng), 1, "csr")
+    colors = sparse.diags_array(rng.choice([-1.0, 1.0], size))
+    loops = sparse.diags_array(rng.uniform(0.1, 1.0, size))
+    matrices = []
+    for _ in range(2):
+        weights = upper + upper.T
+        laplacian = sparse.diags_array(weights.sum(axis=1)) - weights + loops
+        matrices.append(sparse.csr_array(colors @ laplacian @ colors))
+        upper.data *= 1.0 + 0.01 * rng.normal(size=upper.nnz)
+    return matrices[0], matrices[1]

@@ -1,0 +1,138 @@
+"""The graph metric against its baselines. asv and plots/graph_speed.py both run these."""
+
+import warnings
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lobpcg
+
+from fastgda import first_eigenpair, learn_graph_metric
+from fastgda.baselines import pd_cone, tuned_pd_cone
+from fastgda.graph.blockwise import closed_form_vertex, free_edges
+from fastgda.graph.highs import GershgorinProgramme
+
+from . import data
+from .timing import Contest, race, repeat, timed
+
+OBJECTIVES = ["glr", "mcml", "deml"]
+
+
+def paper_keywords(X: Any, objective: str) -> dict[str, Any]:
+    return {"objective": objective, "trace": X.shape[1], "floor": 0.0}
+
+
+@cache
+def warm_up(objective: str) -> None:
+    X, y = data.case("generated-20-30")
+    for structure in ("balanced", "full"):
+        learn_graph_metric(X, y, objective=objective, structure=structure)
+    with warnings.catch_warnings(action="ignore"):
+        for baseline in (pd_cone, tuned_pd_cone):
+            baseline(X, y, objective=objective, max_iter=3)
+
+
+def full_against_published(name: str, objective: str) -> Contest:
+    """Time until "full" first has an objective as low as the published PD-cone's final one."""
+    warm_up(objective)
+    X, y = data.case(name)
+    keywords = paper_keywords(X, objective)
+    _, baseline = timed(lambda: pd_cone(X, y, **keywords))
+    runs = repeat(lambda: learn_graph_metric(X, y, structure="full", **keywords))
+    arrivals = [
+        ours.history.seconds[ours.history.objective <= baseline.objective].min(initial=np.inf)
+        for _, ours in runs
+    ]
+    ours = float(np.median(arrivals))
+    return Contest(ours, baseline.history.seconds[-1], runs[0][1].objective, baseline.objective)
+
+
+def balanced_against_published(name: str, objective: str, folds: int) -> Contest:
+    """Mean time to converge, and mean objective, on four-sample folds."""
+    warm_up(objective)
+    contests = []
+    for X, y in data.four_sample_folds(name, folds):
+        keywords = paper_keywords(X, objective)
+        _, baseline = timed(partial(pd_cone, X, y, **keywords))
+        seconds, ours = timed(partial(learn_graph_metric, X, y, **keywords), budget=0.3)
+        assert ours.converged
+        contests.append((seconds, baseline.history.seconds[-1], ours.objective, baseline.objective))
+    return Contest(*np.mean(contests, axis=0).tolist())
+
+
+def full_against_tuned(name: str, objective: str) -> Contest:
+    """Whole calls, each to a proven relative gap of 1e-3."""
+    warm_up(objective)
+    X, y = data.case(name)
+    keywords = paper_keywords(X, objective)
+    our_seconds, seconds, ours, baseline = race(
+        partial(learn_graph_metric, X, y, structure="full", **keywords),
+        partial(tuned_pd_cone, X, y, **keywords),
+    )
+    assert ours.converged and baseline.converged
+    return Contest(our_seconds, seconds, ours.objective, baseline.objective)
+
+
+def lobpcg_against_scipy() -> Contest:
+    """Same start and residual limit; SciPy's better time with or without a preconditioner.
+
+    The quality is the residual's norm.
+    """
+    before, matrix = data.nearby_graphs()
+    guess = first_eigenpair(before)[1]
+    limit = 1e-10 * abs(matrix).sum(axis=1).max()
+
+    def residual(value: Any, vector: Any) -> float:
+        return float(np.linalg.norm(matrix @ vector - value * vector))
+
+    def by_scipy(preconditioner: Any) -> Any:
+        start = guess[:, None].copy()
+        return lobpcg(matrix, start, M=preconditioner, tol=limit, maxiter=1000, largest=False)
+
+    choices = [None, sparse.diags_array(1.0 / matrix.diagonal())]
+    races = [race(partial(first_eigenpair, matrix, guess), partial(by_scipy, c)) for c in choices]
+    our_seconds, seconds, ours, theirs = min(races, key=lambda outcome: outcome[1])
+    return Contest(our_seconds, seconds, residual(*ours), residual(*theirs))
+
+
+def closed_form_against_highs(size: int = 100, *, whole_matrix: bool) -> Contest:
+    """One step of the paper's linear programme, as the gradient drifts by 5% a step.
+
+    HiGHS keeps its model and its basis between steps. The quality is the mean optimal cost.
+    """
+    rng = np.random.default_rng(0)
+    steps = rng.normal(size=(20, size, size))
+    steps[1:] *= 0.05
+    gradients = np.cumsum(steps + steps.transpose(0, 2, 1), axis=0)
+    vector, colors = rng.uniform(0.5, 1.5, size), rng.choice([-1.0, 1.0], size)
+    rows = slice(0, size if whole_matrix else 1)
+    programme = GershgorinProgramme(
+        *free_edges(rows, colors), vector, 1.0, False, np.empty((0, size, size)), np.empty(0)
+    )
+    # There and back, so that every step is a small one.
+    gradients = np.concatenate([gradients, gradients[::-1]])
+    costs = [programme.coefficients(gradient) for gradient in gradients]
+    parts = [(gradient[rows], gradient.diagonal().copy()) for gradient in gradients]
+
+    def by_closed_form() -> list[float]:
+        return [
+            closed_form_vertex(block, 0, diagonal, vector, colors)[0] for block, diagonal in parts
+        ]
+
+    def by_highs() -> list[float]:
+        return [cost @ programme.linear.solve(cost).x for cost in costs]
+
+    by_closed_form(), by_highs()
+    our_seconds, seconds, ours, theirs = race(by_closed_form, by_highs)
+    count = len(gradients)
+    return Contest(
+        our_seconds / count, seconds / count, float(np.mean(ours)), float(np.mean(theirs))
+    )
+
+
+KERNELS = {
+    "LOBPCG against SciPy's": lobpcg_against_scipy,
+    "LP step on one row against HiGHS": partial(closed_form_against_highs, whole_matrix=False),
+    "LP step on all rows against HiGHS": partial(closed_form_against_highs, whole_matrix=True),
+}

@@ -1,0 +1,3 @@
+from fastgda.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,116 @@
+"""Start-up, caching, threads, forks and interrupts."""
+
+import _thread
+import multiprocessing
+import os
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import fastgda
+from fastgda import GraphMetric, learn_graph_metric
+from fastgda._threads import share_out
+from tests.samples import blobs
+
+FIT = """
+import numpy as np, fastgda
+X = np.random.default_rng(0).normal(size=(30, 4))
+assert fastgda.learn_graph_metric(X, np.arange(30) % 2, structure="diagonal").converged
+"""
+
+
+def run(script):
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def threaded_fit(_=None):
+    return GraphMetric().fit(*blobs(900, 6)).result_.objective
+
+
+def blas_threads():
+    return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+
+def test_importing_loads_nothing_heavy():
+    heavy = "{'numba', 'numpy', 'scipy', 'sklearn', 'matplotlib'}"
+    assert run(f"import sys, fastgda; print({heavy} & set(sys.modules))") == "set()"
+
+
+def test_every_public_name_resolves():
+    assert all(getattr(fastgda, name).__name__ == name for name in fastgda.__all__)
+    assert not hasattr(fastgda, "missing")
+
+
+def test_a_second_process_compiles_nothing():
+    run(FIT)
+    count = """
+from numba.core import event
+with event.install_recorder("numba:compile") as recorder:
+    exec({!r})
+print(len(recorder.buffer))
+"""
+    assert run(count.format(FIT)) == "0"
+
+
+def test_it_runs_with_nowhere_to_cache():
+    # Numba finds a cache folder by trying to create it. Permissions would not stop root.
+    refuse = """
+from numba.core import caching
+def refuse(self):
+    raise PermissionError
+caching._CacheLocator.ensure_cache_path = refuse
+"""
+    report = (
+        "from fastgda.kernels.pairs import lift; print(lift.stats.cache_path, len(lift.signatures))"
+    )
+    assert run(refuse + FIT + report) == "None 1"
+
+
+def test_concurrent_fits_agree_and_give_blas_its_threads_back():
+    expected = threaded_fit()
+    before = blas_threads()
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(threaded_fit, range(8))) == [expected] * 8
+    assert blas_threads() == before
+
+
+def test_joblib_workers():
+    answers = joblib.Parallel(2)(joblib.delayed(threaded_fit)() for _ in range(2))
+    np.testing.assert_allclose(answers, threaded_fit(), rtol=1e-3)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fit_after_a_fork():
+    expected = threaded_fit()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(threaded_fit).get(timeout=120) == expected
+
+
+def test_a_thread_limit_is_respected():
+    with threadpool_limits(1):
+        shares = share_out(list, range(6), cost=np.inf)
+    assert shares == [list(range(6))]
+
+
+def test_ctrl_c_interrupts_a_fit_and_leaves_things_usable():
+    expected = threaded_fit()
+    before = blas_threads()
+    seen = []
+
+    def interrupt_soon(progress):
+        if not seen:
+            threading.Timer(0.005, _thread.interrupt_main).start()
+        seen.append(progress)
+
+    with pytest.raises(KeyboardInterrupt):
+        learn_graph_metric(*blobs(5000, 20), objective="mcml", tol=0, callback=interrupt_soon)
+    assert len(seen) < 10 and blas_threads() == before and threaded_fit() == expected
