@@ -3,12 +3,12 @@
 import numpy as np
 
 from fastgda import align_discs, first_eigenpair
+from fastgda.graph import setup as graph_setup  # asv would call a global named Setup
 from fastgda.graph.alignment import Rows
 from fastgda.graph.blockwise import closed_form_vertex
 from fastgda.graph.gradients import DenseGradient
 from fastgda.graph.objectives import OBJECTIVES
 from fastgda.graph.oracles import Edges, Full
-from fastgda.graph.setup import Setup
 from fastgda.kernels import sparse
 from fastgda.kernels.lbfgs import descent_direction
 
@@ -24,7 +24,9 @@ class PairObjective(Warmed):
 
     def prepare(self, objective: str, atoms: str) -> None:
         X, y = data.case("generated-1000-50")
-        setup = Setup(X, y, y, objective=objective, trace="auto", floor=0.0, use_span=False)
+        setup = graph_setup.Setup(
+            X, y, y, objective=objective, trace="auto", floor=0.0, use_span=False
+        )
         self.problem = setup.problem
         gradient = self.problem.gradient(self.problem.uniform())[1]
         structure = Full() if atoms == "dense" else Edges(np.zeros(50))

@@ -79,7 +79,8 @@ def share_out(
 
     `cost` is the total in multiply-adds. The deal is fixed, so that sums repeat exactly.
     """
-    if cost < WORTH_THREADS or len(tasks) < 2:
+    # Threads on tiny tasks would mostly queue for the GIL.
+    if len(tasks) < 2 or cost < WORTH_THREADS * max(1.0, len(tasks) / 4):
         return [work(iter(tasks))]
     abandoned = False
 

@@ -8,5 +8,5 @@ LEARNERS = [
     GraphMetric(objective="deml", structure="signed"),
     GraphMetric(objective="lsml", structure="diagonal"),
     GraphMetric(objective="lmnn", structure="balanced"),
-    GraphMetric(structure="full", max_pairs=300, random_state=0),
+    GraphMetric(structure="full", max_pairs=500, random_state=0),
 ]

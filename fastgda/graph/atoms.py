@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -75,6 +76,10 @@ class Atoms(ABC):
         return self.with_entries(self.entries / np.sqrt(self.weights())[:, None])
 
     def matrix(self) -> Floats:
+        return self._matrix
+
+    @cached_property
+    def _matrix(self) -> Floats:
         factor = self.dense()
         return factor.T @ factor
 

@@ -147,7 +147,9 @@ class ColoringSearch:
         loss = np.bincount(atoms.ends.ravel(), np.repeat(losses, 2), minlength=size)
         gain = np.bincount(edges.ends.ravel(), np.repeat(gains, 2), minlength=size)
         promise = gain / (loss + self.best.allowance + 1e-300)
-        for node in np.argsort(-promise, kind="stable")[: min(PATIENCE, np.count_nonzero(gain))]:
+        # Solving again wins back much of that loss, but seldom nine tenths of it.
+        promise[loss > 10.0 * (self.best.value - self.signed.value)] = 0.0
+        for node in np.argsort(-promise, kind="stable")[: min(PATIENCE, np.count_nonzero(promise))]:
             flipped = colors.copy()
             flipped[node] *= -1.0
             yield flipped

@@ -85,9 +85,10 @@ class RowLayout:
     def _breaks(self, group: slice) -> list[int]:
         """Class boundaries, less those that would leave tiles too thin to be worth a call."""
         last_class = int(self.starts[group.stop - 1])
+        height = max(32, 16_384 // (group.stop - group.start))
         breaks = [group.start]
         while breaks[-1] < last_class:
-            breaks.append(int(self.ends[min(breaks[-1] + 32, last_class) - 1]))
+            breaks.append(int(self.ends[min(breaks[-1] + height, last_class) - 1]))
         return breaks
 
 

@@ -53,7 +53,7 @@ def test_n_components_keeps_the_leading_directions_with_fixed_signs(learner):
 def test_it_finds_the_one_useful_feature(learner):
     rng = np.random.default_rng(0)
     y = np.arange(120) % 2
-    X = 1.5 * rng.normal(size=(120, 12))
+    X = rng.normal(size=(120, 20))
     X[:, 3] = 2 * y + 0.2 * X[:, 3]
     learned = cross_val_score(make_pipeline(learner, KNeighborsClassifier(3)), X, y, cv=3)
     assert learned.mean() > cross_val_score(KNeighborsClassifier(3), X, y, cv=3).mean() + 0.03
