@@ -61,7 +61,11 @@ class Monitor:
         (self.record if self.n_iter else self.step)(objective, gap)
 
     def history(self) -> History:
-        return History(*np.array(self._rows).T.copy())
+        seconds, objective, gap = np.array(self._rows).T.copy()
+        # The first bound to be proven also holds for the rows before it.
+        first = int(np.isfinite(gap).argmax())
+        gap[:first] = gap[first] + (objective[:first] - objective[first])
+        return History(seconds, objective, gap)
 
     def warn_short(self, gap: float, allowance: float, advice: str = "") -> None:
         """Warn the caller of a public learner that its fit missed the tolerance."""

@@ -53,7 +53,7 @@ def plot_discs(M: Any, scalars: Any = None, *, ax: Axes | None = None) -> Axes:
 def plot_graph(
     M: Any, names: Sequence[str] | None = None, *, max_edges: int = 20, ax: Axes | None = None
 ) -> Axes:
-    """The heaviest features of M on a circle, sized by M_kk, and its strongest edges."""
+    """The heaviest features of M on two arcs, sized by M_kk, and its strongest edges."""
     matrix = _square(M)
     max_edges = check_integer("max_edges", max_edges, 1)
     if names is not None and len(names) != len(matrix):
@@ -61,8 +61,11 @@ def plot_graph(
     edges, weights = strongest_edges(matrix, max_edges), matrix.diagonal()
     heaviest = [k for k in np.argsort(-weights)[:max_edges] if weights[k] >= 0.01 * weights.max()]
     nodes = sorted({*heaviest, *(node for edge in edges for node in edge)})
-    angles = 2.0 * np.pi * (np.arange(len(nodes)) + 0.25) / max(len(nodes), 1)
-    places = dict(zip(nodes, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
+    # Two arcs, evenly spaced in height so that no two labels meet.
+    heights = np.resize(np.linspace(0.95, -0.95, (len(nodes) + 1) // 2), len(nodes))
+    sides = np.where(np.arange(len(nodes)) < (len(nodes) + 1) // 2, -1.0, 1.0)
+    points = np.column_stack([sides * np.sqrt(1.0 - 0.8 * heights**2), heights])
+    places = dict(zip(nodes, points, strict=True))
     ax = _axes(ax)
     for i, j in edges:
         width = 0.7 + 5.0 * abs(matrix[i, j] / matrix[edges[0]])
@@ -72,11 +75,11 @@ def plot_graph(
         ax.scatter(x, y, 15.0 + 220.0 * weights[node] / (weights.max() or 1.0), "black", zorder=2)
         label = f"x{node}" if names is None else str(names[node])
         side = "left" if x > 0.0 else "right"
-        ax.text(1.12 * x, 1.12 * y, label, ha=side, va="center", size="small", parse_math=False)
+        ax.text(x + np.copysign(0.13, x), y, label, ha=side, va="center", size="small", parse_math=False)
     handles = [Line2D([], [], color=color, lw=3) for color in _COLORS[:2]]
     meanings = ["$M_{ij} > 0$: their sum counts", "$M_{ij} < 0$: their difference counts"]
     ax.legend(handles, meanings, loc="lower center", ncols=2, fontsize="small", frameon=False)
-    ax.set(aspect="equal", xlim=(-2.1, 2.1), ylim=(-1.5, 1.25))
+    ax.set(aspect="equal", xlim=(-2.1, 2.1), ylim=(-1.35, 1.1))
     ax.set_axis_off()
     return ax
 

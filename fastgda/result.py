@@ -12,7 +12,7 @@ class History(NamedTuple):
     """The course of a fit, from its starting point to its result.
 
     `seconds` count from when the call began. `objective` is the best value so far at a feasible
-    metric, and `gap` the best proven bound on that value minus the optimum.
+    metric, and `gap` a proven bound on that value minus the optimum.
     """
 
     seconds: Floats

@@ -57,7 +57,7 @@ def test_the_gap_is_a_true_bound_wherever_the_fit_stops(name, structure, solver,
     X, y = blobs(10, 4, 2 + seed % 2, seed)
     keywords = {"structure": structure, "solver": solver, "max_iter": max_iter}
     result = learn_graph_metric(X, y, objective=name, tol=1e-7, **keywords)
-    assert result.n_iter <= max_iter and np.isfinite(result.gap)
+    assert result.n_iter <= max_iter and np.isfinite(result.history.gap).all()
     assert_proven(result, name, X, y, structure)
 
 
