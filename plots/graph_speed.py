@@ -88,8 +88,10 @@ def resources() -> Iterator[Row]:
     def run(setup: str, statement: str, **environment: str) -> tuple[float, float]:
         """Seconds for `statement` in a new process, and that process's peak megabytes."""
         script = (
-            f"import resource, time; {setup}; began = time.perf_counter(); {statement}; "
-            "print(time.perf_counter() - began, resource.getrusage(0).ru_maxrss / 1e3)"
+            f"import time; {setup}; began = time.perf_counter(); {statement}; "
+            "print(time.perf_counter() - began); "
+            # Linux only. getrusage would report this parent's peak if that is larger.
+            "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1.024e-3)"
         )
         output = subprocess.check_output(
             [sys.executable, "-c", script], env=os.environ | environment
