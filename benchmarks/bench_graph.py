@@ -54,7 +54,7 @@ class LargeFit:
 
 
 class FullAgainstPublishedPDCone(Ratio):
-    """coloncancer takes the baseline a quarter of an hour: plots/graph_speed.py runs it."""
+    """coloncancer takes the baseline 20 minutes a fit: plots/graph_speed.py runs it."""
 
     params = (["generated-200-100", "madelon-300"], contests.OBJECTIVES)
     param_names = ("data", "objective")

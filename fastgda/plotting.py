@@ -75,7 +75,9 @@ def plot_graph(
         ax.scatter(x, y, 15.0 + 220.0 * weights[node] / (weights.max() or 1.0), "black", zorder=2)
         label = f"x{node}" if names is None else str(names[node])
         side = "left" if x > 0.0 else "right"
-        ax.text(x + np.copysign(0.13, x), y, label, ha=side, va="center", size="small", parse_math=False)
+        ax.text(
+            x + np.copysign(0.13, x), y, label, ha=side, va="center", size="small", parse_math=False
+        )
     handles = [Line2D([], [], color=color, lw=3) for color in _COLORS[:2]]
     meanings = ["$M_{ij} > 0$: their sum counts", "$M_{ij} < 0$: their difference counts"]
     ax.legend(handles, meanings, loc="lower center", ncols=2, fontsize="small", frameon=False)
