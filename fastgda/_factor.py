@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack, qr
 
 from fastgda._types import Floats, Matrix
 from fastgda._validation import check_memory
@@ -21,9 +22,6 @@ class Factor:
     @property
     def size(self) -> int:
         return int(self.rows.shape[1])
-
-    def diagonal(self) -> Floats:
-        return np.asarray((self.rows * self.rows).sum(axis=0)) + self.ridge
 
     def matrix(self) -> Floats:
         check_memory(self.size**2, "the dense metric matrix", "use an estimator with n_components")
@@ -43,9 +41,7 @@ class Factor:
         check_memory(2 * count * self.size, "the components", "ask for fewer with n_components")
         _, roots, vectors = np.linalg.svd(self.rows, full_matrices=False)
         if count > len(vectors):
-            # Householder QR completes the basis whatever the padding is.
-            padded = np.hstack([vectors.T, np.zeros((self.size, count - len(vectors)))])
-            vectors = np.linalg.qr(padded)[0].T
+            vectors = _completed(vectors, count)
             roots = np.pad(roots, (0, count - len(roots)))
         return _signed(vectors[:count]) * np.sqrt(roots[:count] ** 2 + self.ridge)[:, None]
 
@@ -74,6 +70,17 @@ def strongest_edges(M: Floats, count: int) -> list[tuple[int, int]]:
     rows, cols = np.nonzero(sizes > 1e-4 * np.abs(M).max())
     order = np.argsort(-sizes[rows, cols], kind="stable")[:count]
     return list(zip(rows[order].tolist(), cols[order].tolist(), strict=True))
+
+
+def _completed(vectors: Floats, count: int) -> Floats:
+    """`count` orthonormal rows that begin, up to sign, with the orthonormal `vectors`."""
+    if len(vectors) == 0:
+        return np.eye(count, vectors.shape[1])
+    # Applying only their own reflectors costs K * count * rank, where a whole QR would be cubic.
+    (reflectors, scales), _ = qr(vectors.T, mode="raw")
+    basis = np.zeros((len(reflectors), count), order="F")
+    basis[:, : len(vectors)] = reflectors
+    return lapack.dorgqr(basis, scales, lwork=64 * count, overwrite_a=True)[0].T
 
 
 def _signed(vectors: Floats) -> Floats:

@@ -29,7 +29,7 @@ class _Trial(NamedTuple):
     level: float
 
 
-class _Metric(NamedTuple):
+class _Scaling(NamedTuple):
     """Stands in for G - level I in the charts: `damping` I, plus G - `least_cost` I at `point`."""
 
     damping: float
@@ -77,9 +77,10 @@ class ActiveSet(Solver):
                 caution *= 0.3  # the chart called it settled too soon
             rounds += 1
             damping = 0.05 * max(abs(point.level), drop)
-            metric = _Metric(damping, point, offer.least_cost, self._worth_rotating(atoms, rounds))
+            rotate = self._worth_rotating(atoms, rounds)
+            scaling = _Scaling(damping, point, offer.least_cost, rotate)
             target = max(caution * goal, min(caution, 0.03) * drop)
-            point, settled = self._refine(point, grown or atoms, metric, target, steps)
+            point, settled = self._refine(point, grown or atoms, scaling, target, steps)
             if not settled:
                 steps = min(steps + steps // 5, 1000)
 
@@ -107,7 +108,7 @@ class ActiveSet(Solver):
             return point, False
         gains = np.maximum(point.level - offer.costs, max(0.02 * drop, 1e-100))
         atoms = offer.atoms.scaled(gains / gains.sum() * (0.75 if self.problem.may_idle else 1.0))
-        return self._refine(point, atoms, _Metric(0.0), None, FIRST_STEPS)
+        return self._refine(point, atoms, _Scaling(0.0), None, FIRST_STEPS)
 
     def _prune(self, point: Point, goal: float) -> Atoms:
         """Drop light atoms that cost clearly more than the rest."""
@@ -148,25 +149,24 @@ class ActiveSet(Solver):
                 break
         return atoms.scaled(1.0 - share).join(new.scaled(share))
 
-    def _chart(self, trial: _Trial, metric: _Metric) -> tuple[Chart, float]:
+    def _chart(self, trial: _Trial, scaling: _Scaling) -> tuple[Chart, float]:
         """A chart for the atoms, and the scale of the zero atom's coordinate."""
         problem, atoms = self.problem, trial.atoms
-        damping = metric.damping or max(abs(trial.level), 0.1 * np.linalg.norm(trial.residuals))
+        damping = scaling.damping or max(abs(trial.level), 0.1 * np.linalg.norm(trial.residuals))
         damping = max(float(damping), 1e-100)
         spreads = problem.spreads(atoms)
         curvatures = problem.curvature(trial.values, trial.level, spreads)
-        idle_hessian = 2.0 * (abs(trial.level) + damping) + self._idle(atoms) * (
-            curvatures @ spreads
-        )
+        bend = float(curvatures @ spreads)
+        idle_hessian = 2.0 * (abs(trial.level) + damping) + self._idle(atoms) * bend
         first = np.full(problem.size, 2.0 * damping)
-        if metric.point is not None:
-            first += 2.0 * np.maximum(metric.point.gradient.diagonal - metric.least_cost, 0.0)
+        if scaling.point is not None:
+            first += 2.0 * np.maximum(scaling.point.gradient.diagonal - scaling.least_cost, 0.0)
         chart: Chart
         if isinstance(atoms, EdgeAtoms):
             hessian = first[atoms.ends] + curvatures[:, None] * problem.variances[atoms.ends]
             chart = EdgeChart(atoms, hessian, self.structure.coloring)
-        elif metric.rotate and metric.point is not None:
-            first_term = 2.0 * metric.point.gradient.dense
+        elif scaling.rotate and scaling.point is not None:
+            first_term = 2.0 * scaling.point.gradient.dense
             first_term.flat[:: problem.size + 1] = first
             chart = RotatedChart(atoms, first_term, curvatures, problem.covariance)
         else:
@@ -179,7 +179,7 @@ class ActiveSet(Solver):
         return _Trial(atoms, values, residuals - level * atoms.entries, level)
 
     def _refine(
-        self, origin: Point, atoms: Atoms, metric: _Metric, target: float | None, steps: int
+        self, origin: Point, atoms: Atoms, scaling: _Scaling, target: float | None, steps: int
     ) -> tuple[Point, bool]:
         """L-BFGS on every entry. Returns where it ended, and whether the atoms seem settled.
 
@@ -191,7 +191,7 @@ class ActiveSet(Solver):
         if certificate.met:
             self.count_step()
             return origin, True
-        chart, idle_scale = self._chart(first, metric)
+        chart, idle_scale = self._chart(first, scaling)
         start = np.append(chart.start, math.sqrt(self._idle(atoms)) / idle_scale)
         unit = max(first.values.smooth, 1e-280)
 

@@ -11,7 +11,7 @@ from fastgda.graph.coloring import as_edges
 from fastgda.graph.constraints import Constraints
 from fastgda.graph.decompose import aligned_edges, edge_atoms
 from fastgda.graph.highs import GershgorinProgramme
-from fastgda.graph.oracles import Diagonal, Edges, Structure
+from fastgda.graph.oracles import Diagonal, Structure
 from fastgda.graph.problem import Problem
 from fastgda.graph.solver import Point, Solver
 from fastgda.kernels.gershgorin import cheapest_step
@@ -53,14 +53,13 @@ class Blockwise(Solver):
     def run(self, atoms: Atoms, constraints: Constraints | None) -> None:
         self.constraints = constraints
         self.point = Point.at(self.problem, atoms)
-        self.certificate.value, self.certificate.atoms = self.point.values.exact, atoms
+        self._keep(replacing=True)
         self.monitor.record(*self._report())
         self.vector: Floats = np.ones(self.problem.size)
-        structure = self.structure
-        self.colors = (
-            structure.colors if isinstance(structure, Edges) else np.zeros(len(self.vector))
-        )
-        if isinstance(atoms, EdgeAtoms) and not isinstance(structure, Diagonal):
+        # Shared with the structure, which must see every flip.
+        coloring = self.structure.coloring
+        self.colors = np.zeros(self.problem.size) if coloring is None else coloring
+        if isinstance(atoms, EdgeAtoms) and not isinstance(self.structure, Diagonal):
             self._sweep_rows()
             self._align()
             self._descend_matrix()
@@ -92,10 +91,7 @@ class Blockwise(Solver):
             self.colors[node] *= -1.0
             self.point = rival
         else:  # the best point so far belongs to the old colouring
-            self.certificate.value, self.certificate.atoms = (
-                self.point.values.exact,
-                self.point.atoms,
-            )
+            self._keep(replacing=True)
 
     def _descend_row(self, node: int) -> bool:
         """Optimise the node's edges and the diagonal. False if that has no feasible point."""
@@ -194,7 +190,9 @@ class Blockwise(Solver):
                 size = low + (high - low) * np.clip(low_slope / (low_slope - high_slope), 0.02, 0.9)
         return start.values.smooth - self.point.values.smooth
 
-    def _keep(self) -> None:
+    def _keep(self, replacing: bool = False) -> None:
+        if replacing:
+            self.certificate.value = np.inf
         self.certificate.offer(self.point.values.exact, self.point.atoms)
 
     def _certify(self) -> bool:
@@ -221,9 +219,8 @@ class Blockwise(Solver):
     def _sharpen(self) -> bool:
         bias = self.point.values.exact - self.point.values.tangent
         allowance = self.certificate.allowance
-        if bias > max(self._drop, 0.5 * allowance) and self.problem.sharpen(
-            self.point.atoms, allowance
-        ):
+        too_blunt = bias > max(self._drop, 0.5 * allowance)
+        if too_blunt and self.problem.sharpen(self.point.atoms, allowance):
             self.point = Point.at(self.problem, self.point.atoms)
             return True
         return False
