@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from fastgda._factor import strongest_edges
 from fastgda._types import Floats
@@ -69,8 +70,11 @@ def plot_graph(
     ax = _axes(ax)
     for i, j in edges:
         width = 0.7 + 5.0 * abs(matrix[i, j] / matrix[edges[0]])
-        x, y = np.column_stack([places[i], places[j]])
-        ax.plot(x, y, color=_COLORS[int(matrix[i, j] < 0.0)], lw=width, zorder=1)
+        # An edge within one arc bows inwards, clear of the nodes between its ends.
+        bow = 0.25 * (np.sign(places[i][0]) + np.sign(places[j][0]))
+        edge = FancyArrowPatch(tuple(places[i]), tuple(places[j]), arrowstyle="-", lw=width)
+        edge.set(connectionstyle=f"arc3,rad={bow}", color=_COLORS[int(matrix[i, j] < 0.0)])
+        ax.add_patch(edge)
     for node, (x, y) in places.items():
         ax.scatter(x, y, 15.0 + 220.0 * weights[node] / (weights.max() or 1.0), "black", zorder=2)
         label = f"x{node}" if names is None else str(names[node])
@@ -102,6 +106,10 @@ def plot_convergence(
         ax.step(seconds, objective, where="post", label=name.replace("$", r"\$"), **style)
     values = np.concatenate([result.history.objective for result in named.values()])
     ax.set(xscale="log", yscale="log" if 0.0 < 30.0 * values.min() < values.max() else "linear")
+    if ax.dataLim.x1 < 1e3 * ax.dataLim.x0:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1.0, 3.0)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set(xlabel="seconds", ylabel="objective")
     if isinstance(results, Mapping):
         ax.legend(fontsize="small")

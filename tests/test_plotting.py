@@ -20,7 +20,7 @@ def test_graph_shows_the_strongest_edges_and_names_as_plain_text():
     names = ["$a", r"$\nonsense$", "c"]
     ax = plot_graph(M, names, max_edges=2, ax=Figure().subplots())
     ax.figure.draw_without_rendering()
-    assert len(ax.lines) == 2 and [text.get_text() for text in ax.texts] == names
+    assert len(ax.patches) == 2 and [text.get_text() for text in ax.texts] == names
     with pytest.raises(ValueError, match="names has 2 entries"):
         plot_graph(M, names[:2], ax=ax)
 
