@@ -5,9 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fastgda.estimators.graph import GraphMetric
+    from fastgda.estimators.triplet import TripletMetric
+    from fastgda.estimators.triplet_cv import TripletMetricCV
     from fastgda.graph.alignment import DiscAlignment, align_discs, first_eigenpair
     from fastgda.graph.learn import GraphResult, learn_graph_metric
     from fastgda.result import History, MetricResult, Progress
+    from fastgda.triplet.learn import TripletResult, learn_triplet_metric
+    from fastgda.triplet.path import triplet_path
+    from fastgda.triplet.sets import Triplets, make_triplets
 
 __version__ = "0.1.0"
 
@@ -18,9 +23,16 @@ __all__ = [
     "History",
     "MetricResult",
     "Progress",
+    "TripletMetric",
+    "TripletMetricCV",
+    "TripletResult",
+    "Triplets",
     "align_discs",
     "first_eigenpair",
     "learn_graph_metric",
+    "learn_triplet_metric",
+    "make_triplets",
+    "triplet_path",
 ]
 
 # Loaded on first use, so that importing the package costs neither Numba nor scikit-learn.
@@ -31,9 +43,16 @@ _HOMES = {
     "History": "result",
     "MetricResult": "result",
     "Progress": "result",
+    "TripletMetric": "estimators.triplet",
+    "TripletMetricCV": "estimators.triplet_cv",
+    "TripletResult": "triplet.learn",
+    "Triplets": "triplet.sets",
     "align_discs": "graph.alignment",
     "first_eigenpair": "graph.alignment",
     "learn_graph_metric": "graph.learn",
+    "learn_triplet_metric": "triplet.learn",
+    "make_triplets": "triplet.sets",
+    "triplet_path": "triplet.path",
 }
 
 

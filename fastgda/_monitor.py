@@ -22,7 +22,7 @@ class Monitor:
             raise ValueError(f"callback must be callable or None, not {callback!r}")
         self._began, self._max_iter, self._callback = began, max_iter, callback
         self._rows: list[tuple[float, float, float]] = []
-        self._called_off = False
+        self.called_off = False
         self._bar: Any = None
         self.n_iter = 0
         if verbose:
@@ -39,7 +39,11 @@ class Monitor:
 
     @property
     def running(self) -> bool:
-        return self.n_iter < self._max_iter and not self._called_off
+        return self.n_iter < self._max_iter and not self.called_off
+
+    def restart(self) -> None:
+        """Begin another fit, on the same clock and progress bar."""
+        self._rows, self.n_iter = [], 0
 
     def record(self, objective: float, gap: float) -> None:
         """Note the state without counting an iteration."""
@@ -54,7 +58,7 @@ class Monitor:
             self._bar.update()
         if self._callback is not None:
             answer = self._callback(Progress(self.n_iter, *self._rows[-1]))
-            self._called_off |= answer is True or answer is np.True_
+            self.called_off |= answer is True or answer is np.True_
 
     def finish(self, objective: float, gap: float) -> None:
         """Note the result. Proving that the start was already good counts as one iteration."""
@@ -69,7 +73,7 @@ class Monitor:
 
     def warn_short(self, gap: float, allowance: float, advice: str = "") -> None:
         """Warn the caller of a public learner that its fit missed the tolerance."""
-        if self._called_off:
+        if self.called_off:
             cause = "the callback stopped it"
         elif self.running:
             cause = "it could make no more progress; raise tol"

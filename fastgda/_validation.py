@@ -130,6 +130,12 @@ def check_integer(name: str, value: Any, low: int, high: float = np.inf) -> int:
     return int(value)
 
 
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}")
+    return bool(value)
+
+
 def check_seed(random_state: Any) -> Any:
     """Something that `numpy.random.default_rng` accepts."""
     if isinstance(random_state, np.random.RandomState):

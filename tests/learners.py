@@ -1,6 +1,6 @@
 """The one list of estimators that drives the shared tests."""
 
-from fastgda import GraphMetric
+from fastgda import GraphMetric, TripletMetric, TripletMetricCV
 
 LEARNERS = [
     GraphMetric(),
@@ -9,4 +9,8 @@ LEARNERS = [
     GraphMetric(objective="lsml", structure="diagonal"),
     GraphMetric(objective="lmnn", structure="balanced"),
     GraphMetric(structure="full", max_pairs=500, random_state=0),
+    TripletMetric(),
+    TripletMetric(smoothing=0, rounds=2),
+    TripletMetric(diagonal=True, screening="pgb+diagonal+active"),
+    TripletMetricCV(cv=2),
 ]

@@ -33,21 +33,18 @@ class Distance:
 class MetricEstimator(
     ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator, metaclass=ABCMeta
 ):
-    """A subclass lists its keywords in `__init__` and hands them to its function in `_learn`."""
+    """A subclass's `fit` checks the rows, calls its function and adopts the result."""
 
     n_components: int | None
 
     @abstractmethod
-    def _learn(self, X: Floats, y: Any) -> MetricResult: ...
+    def fit(self, X: Any, y: Any) -> Self: ...
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Learn the metric from rows X and their class labels y."""
+    def _require_labels(self, y: Any) -> None:
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
-        rows = self._check_rows(X)
-        return self._adopt(self._learn(rows, y), X, rows)
 
     def _check_rows(self, X: Any) -> Floats:
         """Check training rows without touching the estimator, so a failed fit loses nothing."""
@@ -56,10 +53,10 @@ class MetricEstimator(
             check_integer("n_components", self.n_components, 1, rows.shape[1])
         return check_array("X", rows, 2)
 
-    def _learner_keywords(self) -> dict[str, Any]:
-        keywords: dict[str, Any] = self.get_params(deep=False)
-        del keywords["n_components"]
-        return keywords
+    def _learner_keywords(self, *own: str) -> dict[str, Any]:
+        """The parameters, without those that are the estimator's `own`."""
+        keywords = self.get_params(deep=False).items()
+        return {name: value for name, value in keywords if name not in ("n_components", *own)}
 
     def _adopt(self, result: MetricResult, X: Any, rows: Floats) -> Self:
         components = result._factor.directions(self.n_components)

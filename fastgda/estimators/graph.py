@@ -1,12 +1,11 @@
 """The graph metric as a scikit-learn transformer."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 from fastgda._monitor import Callback
-from fastgda._types import Floats
 from fastgda.estimators.base import MetricEstimator
-from fastgda.graph.learn import GraphResult, learn_graph_metric
+from fastgda.graph.learn import learn_graph_metric
 from fastgda.graph.problem import Objective
 
 
@@ -71,5 +70,8 @@ class GraphMetric(MetricEstimator):
         self.verbose = verbose
         self.callback = callback
 
-    def _learn(self, X: Floats, y: Any) -> GraphResult:
-        return learn_graph_metric(X, y, **self._learner_keywords())
+    def fit(self, X: Any, y: Any) -> Self:
+        """Learn the metric from rows X and their class labels y."""
+        self._require_labels(y)
+        rows = self._check_rows(X)
+        return self._adopt(learn_graph_metric(rows, y, **self._learner_keywords()), X, rows)

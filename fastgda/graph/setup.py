@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from fastgda._factor import Factor
+from fastgda._span import Span
 from fastgda._types import Floats, Ints
 from fastgda._validation import check_memory, check_option, check_real
 from fastgda.graph.atoms import Atoms
 from fastgda.graph.objectives import OBJECTIVES
 from fastgda.graph.problem import Objective, PairProblem, Problem, Scale, UserProblem
-from fastgda.graph.span import Span
 from fastgda.graph.tiles import RowLayout
 from fastgda.kernels.inputs import centred_columns
 

@@ -1,4 +1,4 @@
-"""Coordinates in the span of the data, for full metrics with fewer points than features."""
+"""Coordinates for the data: centred, and in its own span if it has fewer points than features."""
 
 import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
@@ -26,3 +26,10 @@ class Span:
         if self._basis is not None:
             return factor @ self._basis.T
         return solve_triangular(self._triangle, factor.T, check_finite=False).T @ self._spanning.T
+
+
+def centred_rows(rows: Floats) -> Floats:
+    """`rows` less their mean. A constant feature becomes exactly 0."""
+    shifted = rows - rows[0]
+    shifted -= shifted.mean(axis=0)
+    return shifted

@@ -1,0 +1,105 @@
+"""The triplet metric as a scikit-learn transformer."""
+
+from typing import Any, Self
+
+from fastgda._monitor import Callback
+from fastgda._types import Floats
+from fastgda._validation import check_flag, check_integer
+from fastgda.estimators.base import MetricEstimator
+from fastgda.triplet.learn import learn_triplet_metric
+from fastgda.triplet.sets import make_triplets
+from fastgda.triplet.setup import N_NEIGHBORS
+
+
+class TripletMetric(MetricEstimator):
+    """Learn a distance under which each row is nearer to its own class than to the others.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        Keep only this many leading directions. The default keeps all d.
+    rounds : int
+        The number of fits. Each after the first chooses neighbours under the metric so far.
+    warm_start : bool
+        Start from the last fit's metric, if there is one, in place of `init`.
+    **others
+        As in `learn_triplet_metric`.
+
+    Attributes
+    ----------
+    components_ : array of shape (n_components, d)
+        L, with M = L'L: orthogonal rows, longest first, each with its largest entry positive.
+    feature_importances_ : ndarray of shape (d,)
+        Each feature's share of the sum of M_kk * variance_k.
+    result_ : TripletResult
+        That of the last round, before `n_components` cuts the metric.
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> X, y = load_wine(return_X_y=True)
+    >>> TripletMetric(n_components=2).fit(X, y).transform(X).shape
+    (178, 2)
+    """
+
+    def __init__(
+        self,
+        *,
+        n_components: int | None = None,
+        n_neighbors: int | None = N_NEIGHBORS,
+        reg: float | str = "auto",
+        smoothing: float = 0.05,
+        diagonal: bool = False,
+        screening: str | None = "auto",
+        rounds: int = 1,
+        tol: float = 1e-4,
+        max_iter: int = 2000,
+        init: Any = None,
+        warm_start: bool = False,
+        verbose: bool = False,
+        callback: Callback | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.n_neighbors = n_neighbors
+        self.reg = reg
+        self.smoothing = smoothing
+        self.diagonal = diagonal
+        self.screening = screening
+        self.rounds = rounds
+        self.tol = tol
+        self.max_iter = max_iter
+        self.init = init
+        self.warm_start = warm_start
+        self.verbose = verbose
+        self.callback = callback
+
+    def fit(self, X: Any, y: Any = None, *, triplets: Any = None) -> Self:
+        """Learn from class labels y, or from (anchor, nearer, farther) row numbers of X."""
+        rounds = check_integer("rounds", self.rounds, 1)
+        if triplets is None:
+            self._require_labels(y)
+        elif rounds > 1:
+            raise ValueError(f"rounds={rounds} would replace the given triplets; pass rounds=1")
+        rows = self._check_rows(X)
+        keywords = self._learner_keywords("rounds", "warm_start", "init")
+        result = learn_triplet_metric(
+            rows, y, triplets=triplets, init=self._start(rows), **keywords
+        )
+        for _ in range(rounds - 1):
+            images = rows @ result._factor.rows.T
+            if not (result.converged and images.any()):
+                break
+            triplets = make_triplets(images, y, self.n_neighbors)
+            result = learn_triplet_metric(rows, triplets=triplets, init=result.matrix, **keywords)
+        return self._adopt(result, X, rows)
+
+    def _start(self, rows: Floats) -> Any:
+        if not (check_flag("warm_start", self.warm_start) and hasattr(self, "result_")):
+            return self.init
+        if rows.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"warm_start needs the {self.n_features_in_} features of the last fit, "
+                f"but X has {rows.shape[1]}"
+            )
+        return self.result_.matrix

@@ -1,0 +1,50 @@
+"""The sum of share * H^2 over listed triplets, which shapes the Newton system's preconditioner.
+
+H = uu' - vv', where u is the far pair's difference and v the near pair's. Rows are `lanes.padded`.
+"""
+
+import numpy as np
+
+from fastgda._types import Floats, Ints
+from fastgda.kernels.jit import kernel
+from fastgda.kernels.lanes import WIDTH, load, spread, store, total
+
+
+@kernel
+def square_pulls(
+    rows: Floats, first: Ints, second: Ints, near: Ints, far: Ints, shares: Floats
+) -> Floats:
+    """R such that rows' R is the sum."""
+    width, pulls = rows.shape[1], np.zeros(rows.shape)
+    for t in range(len(near)):
+        i = np.int64(first[far[t]]) * width
+        j, m = np.int64(second[near[t]]) * width, np.int64(second[far[t]]) * width
+        uu = vv = uv = spread(0.0)
+        for k in range(0, width, WIDTH):
+            u, v = load(rows, i + k) - load(rows, m + k), load(rows, i + k) - load(rows, j + k)
+            uu, vv, uv = uu + u * u, vv + v * v, uv + u * v
+        share = spread(shares[t])
+        uu, vv, uv = spread(total(uu)), spread(total(vv)), spread(total(uv))
+        for k in range(0, width, WIDTH):
+            u, v = load(rows, i + k) - load(rows, m + k), load(rows, i + k) - load(rows, j + k)
+            far_pull, near_pull = share * (uu * u - uv * v), share * (vv * v - uv * u)
+            store(pulls, i + k, load(pulls, i + k) + far_pull + near_pull)
+            store(pulls, m + k, load(pulls, m + k) - far_pull)
+            store(pulls, j + k, load(pulls, j + k) - near_pull)
+    return pulls
+
+
+@kernel
+def diagonal_squares(
+    rows: Floats, first: Ints, second: Ints, near: Ints, far: Ints, shares: Floats
+) -> Floats:
+    """The sum for the diagonal of H alone, as a vector."""
+    width, sums = rows.shape[1], np.zeros(rows.shape[1])
+    for t in range(len(near)):
+        i = np.int64(first[far[t]]) * width
+        j, m = np.int64(second[near[t]]) * width, np.int64(second[far[t]]) * width
+        for k in range(0, width, WIDTH):
+            u, v = load(rows, i + k) - load(rows, m + k), load(rows, i + k) - load(rows, j + k)
+            entry = u * u - v * v
+            store(sums, k, load(sums, k) + spread(shares[t]) * entry * entry)
+    return sums

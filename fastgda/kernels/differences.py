@@ -1,0 +1,37 @@
+"""Sums over listed pairs of rows. Pair p joins rows `first[p]` and `second[p]`.
+
+Rows are `lanes.padded`.
+"""
+
+import numpy as np
+
+from fastgda._types import Floats, Ints
+from fastgda.kernels.jit import kernel
+from fastgda.kernels.lanes import WIDTH, load, spread, store, total
+
+
+@kernel
+def pair_products(left: Floats, right: Floats, first: Ints, second: Ints, out: Floats) -> None:
+    """out[p] = (left_i - left_j) . (right_i - right_j)."""
+    width = left.shape[1]
+    for p in range(len(out)):
+        i, j = np.int64(first[p]) * width, np.int64(second[p]) * width
+        sums = spread(0.0)
+        for k in range(0, width, WIDTH):
+            difference = load(left, i + k) - load(left, j + k)
+            sums += difference * (load(right, i + k) - load(right, j + k))
+        out[p] = total(sums)
+
+
+@kernel
+def add_pulls(rows: Floats, first: Ints, second: Ints, weights: Floats, pulls: Floats) -> None:
+    """Add to `pulls`, so `rows.T @ pulls` gains the weighted sum of (x_i - x_j)(x_i - x_j)'."""
+    width = rows.shape[1]
+    for p in range(len(weights)):
+        if weights[p] != 0.0:
+            i, j = np.int64(first[p]) * width, np.int64(second[p]) * width
+            weight = spread(weights[p])
+            for k in range(0, width, WIDTH):
+                pull = weight * (load(rows, i + k) - load(rows, j + k))
+                store(pulls, i + k, load(pulls, i + k) + pull)
+                store(pulls, j + k, load(pulls, j + k) - pull)

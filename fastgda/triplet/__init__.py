@@ -1,0 +1,1 @@
+"""Large-margin triplet learning with safe screening. Import its functions from `fastgda`."""

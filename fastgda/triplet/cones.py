@@ -1,0 +1,105 @@
+"""Where the metric lives: the positive semidefinite matrices, or their diagonals as vectors."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from fastgda._threads import matmul
+from fastgda._types import Floats
+from fastgda.kernels.lanes import padded
+
+
+class Metric(NamedTuple):
+    """A point of a cone. `entries` is root root', or for a diagonal root * root."""
+
+    entries: Floats
+    root: Floats
+
+
+def inner(one: Floats, other: Floats) -> float:
+    return float(np.vdot(one, other))
+
+
+def eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    """Largest first. NumPy's wrapper takes longer than LAPACK does on a small matrix."""
+    values, vectors, failed = lapack.dsyevd(matrix)
+    if failed:
+        raise np.linalg.LinAlgError("the eigendecomposition did not converge")
+    return values[::-1], vectors[:, ::-1]
+
+
+class Cone(ABC):
+    @abstractmethod
+    def rooted(self, root: Floats) -> Metric: ...
+
+    @abstractmethod
+    def project(self, entries: Floats) -> Metric:
+        """The nearest point of the cone."""
+
+    @abstractmethod
+    def extrapolate(self, last: Metric, before: Metric, steps: float) -> Metric:
+        """Go on from `last` by so many times its change from `before`."""
+
+    @abstractmethod
+    def diagonal(self, weights: Floats) -> Floats:
+        """The entries of the matrix with this diagonal."""
+
+    @abstractmethod
+    def apply(self, rows: Floats, matrix: Floats) -> Floats:
+        """`rows` times entries or a root."""
+
+    @abstractmethod
+    def moment(self, rows: Floats, pulls: Floats) -> Floats:
+        """The entries of rows' pulls, which is symmetric."""
+
+
+class Full(Cone):
+    def rooted(self, root: Floats) -> Metric:
+        return Metric(root @ root.T, padded(root))
+
+    def project(self, entries: Floats) -> Metric:
+        return self.rooted(positive_root(entries))
+
+    def extrapolate(self, last: Metric, before: Metric, steps: float) -> Metric:
+        root = positive_root(last.entries + steps * (last.entries - before.entries))
+        # A turning range would otherwise leave traces of extra rank.
+        return self.rooted(root[:, : np.count_nonzero(last.root.any(axis=0))])
+
+    def diagonal(self, weights: Floats) -> Floats:
+        return np.diag(weights)
+
+    def apply(self, rows: Floats, matrix: Floats) -> Floats:
+        return matmul(rows, matrix)
+
+    def moment(self, rows: Floats, pulls: Floats) -> Floats:
+        product = matmul(rows.T, pulls)
+        return 0.5 * (product + product.T)
+
+
+class Diagonal(Cone):
+    def rooted(self, root: Floats) -> Metric:
+        return Metric(root * root, root)
+
+    def project(self, entries: Floats) -> Metric:
+        return self.rooted(np.sqrt(np.maximum(entries, 0.0)))
+
+    def extrapolate(self, last: Metric, before: Metric, steps: float) -> Metric:
+        return self.project(last.entries + steps * (last.entries - before.entries))
+
+    def diagonal(self, weights: Floats) -> Floats:
+        return weights
+
+    def apply(self, rows: Floats, matrix: Floats) -> Floats:
+        return rows * matrix
+
+    def moment(self, rows: Floats, pulls: Floats) -> Floats:
+        return np.asarray(np.einsum("ij,ij->j", rows, pulls))
+
+
+def positive_root(matrix: Floats) -> Floats:
+    """R such that R R' is the positive part of a symmetric matrix."""
+    values, vectors = eigh(matrix)
+    rank = np.count_nonzero(values > 0.0)
+    return vectors[:, :rank] * np.sqrt(values[:rank])

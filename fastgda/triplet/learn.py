@@ -1,0 +1,149 @@
+"""The public function of triplet learning."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from fastgda._monitor import Callback, Monitor
+from fastgda._threads import own_threads
+from fastgda._validation import check_integer
+from fastgda.result import MetricResult
+from fastgda.triplet.loss import Sides
+from fastgda.triplet.setup import N_NEIGHBORS, Setup
+from fastgda.triplet.solver import Certificate
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TripletResult(MetricResult):
+    """A `MetricResult` of `learn_triplet_metric` or `triplet_path`.
+
+    Attributes
+    ----------
+    reg : float
+        The regularisation that was used.
+    loss : float
+        The objective without its penalty.
+    n_triplets : int
+    screened : (satisfied, violated)
+        How many triplets safe rules proved to have a margin above 1 at the optimum, and below
+        1 - `smoothing`.
+    set_aside : (satisfied, violated)
+        How many more the last steps left out on a guess, which the gap then checked. The active
+        set does this, and so does the plain hinge.
+    """
+
+    reg: float
+    loss: float
+    n_triplets: int
+    screened: Sides
+    set_aside: Sides
+
+
+def as_result(setup: Setup, proof: Certificate, monitor: Monitor) -> TripletResult:
+    monitor.finish(proof.value, proof.gap)
+    return TripletResult(
+        objective=float(proof.value),
+        gap=float(proof.gap),
+        converged=bool(proof.met),
+        n_iter=monitor.n_iter,
+        history=monitor.history(),
+        reg=proof.reg,
+        loss=float(proof.loss),
+        n_triplets=setup.loss.layout.n_triplets,
+        screened=proof.screened,
+        set_aside=proof.set_aside,
+        _factor=setup.factor(proof.metric),
+    )
+
+
+def learn_triplet_metric(
+    X: Any,
+    y: Any = None,
+    *,
+    triplets: Any = None,
+    n_neighbors: int | None = N_NEIGHBORS,
+    reg: float | str = "auto",
+    smoothing: float = 0.05,
+    diagonal: bool = False,
+    screening: str | None = "auto",
+    tol: float = 1e-4,
+    max_iter: int = 2000,
+    init: Any = None,
+    verbose: bool = False,
+    callback: Callback | None = None,
+) -> TripletResult:
+    """Learn a large-margin Mahalanobis metric, with a proof of how good it is.
+
+    A triplet (i, j, l) asks that row i be nearer to j than to l. Its margin is d_il - d_ij, where
+    d_ij = (x_i - x_j)' M (x_i - x_j). Over positive semidefinite M, this minimises::
+
+        sum of hinge(1 - margin) + reg / 2 * ||M||^2
+
+    The problem and the screening follow Yoshida, Takeuchi and Karasuyama, "Safe Triplet Screening
+    for Distance Metric Learning" (2018).
+
+    Parameters
+    ----------
+    X : array of shape (n, d)
+    y : array of shape (n,), optional
+        Class labels of any type, from which `make_triplets` makes the triplets.
+    triplets : Triplets or integer array of shape (m, 3), optional
+        Row numbers of (anchor, nearer, farther). If given, `y` and `n_neighbors` are not used.
+    n_neighbors : int or None
+        As in `make_triplets`.
+    reg : float or "auto"
+        "auto" grows with the number of triplets and follows the units of X.
+    smoothing : float
+        The hinge is quadratic for margins from 1 - `smoothing` to 1. With 0 it is the plain hinge.
+    diagonal : bool
+        Learn feature weights alone.
+    screening : str or None
+        How to skip triplets, which changes the time and not the problem. "auto" uses the active
+        set along large paths, and None uses nothing. Or join names with "+", as in "rrpb+range":
+        spheres "gb", "pgb", "dgb", "cdgb", "rpb" and "rrpb"; one rule of "sphere", "linear",
+        "semidefinite" and "diagonal"; "path" or "dynamic", to screen only before or only during
+        the steps; "range"; and "active".
+    tol : float
+        Stop once the gap is at most `tol` times the objective.
+    max_iter : int
+        The most Newton steps to take.
+    init : array of shape (d, d), optional
+        A metric to start from.
+    verbose : bool
+        Show a progress bar with the objective and the gap.
+    callback : callable, optional
+        Receives a `Progress` after each iteration, and stops the fit by returning True.
+
+    Warns
+    -----
+    sklearn.exceptions.ConvergenceWarning
+        If the fit stops before the gap meets `tol`. The gap is a true bound all the same.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> result = learn_triplet_metric(*load_iris(return_X_y=True))
+    >>> result.matrix.shape, result.gap <= 1e-4 * result.objective
+    ((4, 4), True)
+    """
+    began = time.perf_counter()
+    max_iter = check_integer("max_iter", max_iter, 1)
+    with Monitor(began, max_iter, verbose, callback) as monitor, own_threads():
+        setup = Setup(
+            X,
+            y,
+            triplets=triplets,
+            n_neighbors=n_neighbors,
+            smoothing=smoothing,
+            diagonal=diagonal,
+            screening=screening,
+            tol=tol,
+            init=init,
+        )
+        proof = setup.solver(on_path=False).solve(setup.reg(reg), setup.start, monitor)
+        result = as_result(setup, proof, monitor)
+    if proof.met:
+        setup.warn_if_zero(proof.metric)
+    else:
+        monitor.warn_short(proof.gap, proof.allowance)
+    return result

@@ -1,0 +1,187 @@
+"""The triplet loss, whole or with some triplets fixed on a side, and the objective at a point.
+
+With margins x = <M, H> and dual variables a = clip((1 - x) / smoothing, 0, 1), the loss is the sum
+of a (1 - x) - smoothing a^2 / 2. Its gradient is minus the moment S, the sum of a H.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fastgda._types import Floats
+from fastgda.triplet.cones import Cone, Metric, inner
+from fastgda.triplet.layouts import Layout, Part, Reduction, Sums
+
+ROUNDING = 64 * float(np.finfo(float).eps)
+
+
+class Sides(NamedTuple):
+    """Counts of triplets that clear the margin, and that lie on the linear part of the loss."""
+
+    satisfied: int
+    violated: int
+
+
+def penalty(metric: Metric, reg: float) -> float:
+    return 0.5 * reg * inner(metric.entries, metric.entries)
+
+
+@dataclass(frozen=True, eq=False)
+class Loss:
+    """The triplets of `layout`, and `fixed` others, whose violated ones sum to `fixed_moment`.
+
+    `offsets`, if any, are taken off the pairs' distances.
+    """
+
+    cone: Cone
+    rows: Floats
+    layout: Layout
+    fixed_moment: Floats
+    fixed: Sides = Sides(0, 0)  # noqa: RUF009  it is immutable
+    offsets: Floats | None = None
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """Each pair's squared Euclidean length."""
+        return self.layout.products(self.rows, self.rows)
+
+    @cached_property
+    def mean_length(self) -> float:
+        lengths = self.layout.products(self.rows, self.rows)  # not kept, unlike `lengths`
+        return float(lengths.mean()) if len(lengths) else 0.0
+
+    @cached_property
+    def natural_reg(self) -> float:
+        """The reg at which loss and penalty are alike, if the metric makes distances about 1."""
+        return self.layout.n_triplets * self.mean_length**2 or 1.0
+
+    @cached_property
+    def origin(self) -> Metric:
+        return self.cone.project(np.zeros(self.fixed_moment.shape))
+
+    @cached_property
+    def closed_form(self) -> tuple[Metric, float]:
+        """Z, the positive part of the sum of all H, and the largest margin under it.
+
+        The optimum is Z / reg for as long as that leaves every triplet on the linear part.
+        """
+        # All margins are 0 at the origin, which makes every dual variable 1.
+        point = self.at(self.origin, 1.0, 0.5, np.zeros(len(self.layout.first)))
+        return point.dual_metric, self.layout.largest_margin(self.distances(point.dual_metric))
+
+    @property
+    def optimum_is_zero(self) -> bool:
+        """For every reg, because Z is 0 but for rounding."""
+        return not self.closed_form[1] > ROUNDING * self.natural_reg
+
+    def distances(self, metric: Metric) -> Floats:
+        images = self.cone.apply(self.rows, metric.root)
+        distances = self.layout.products(images, images)
+        return distances if self.offsets is None else distances - self.offsets
+
+    def products(self, entries: Floats) -> Floats:
+        """What the distances would be under a symmetric matrix that need not be a metric."""
+        return self.layout.products(self.cone.apply(self.rows, entries), self.rows)
+
+    def moment(self, weights: Floats) -> Floats:
+        """The weighted sum of the pairs' outer products."""
+        pulls = self.layout.pulls(self.rows, lambda part: weights[part.pairs])
+        return self.cone.moment(self.rows, pulls)
+
+    def value(self, metric: Metric, smoothing: float, distances: Floats | None = None) -> float:
+        """The loss alone, without the cost of its gradient."""
+        known = self.distances(metric) if distances is None else distances
+        weights, layout, positive = np.empty(len(known)), self.layout, smoothing or 1e-30
+        shares = layout.share(
+            lambda parts: [layout.weigh(part, known, positive, weights) for part in parts],
+            layout.cost(0),
+        )
+        total = self._total(metric, [sums for share in shares for sums in share])
+        return total.loss(smoothing) if smoothing else total.hinge(positive)
+
+    def at(self, metric: Metric, reg: float, smoothing: float, distances: Floats) -> "Point":
+        weights = np.empty(len(distances))
+        sums: dict[int, Sums] = {}
+
+        def weigh(part: Part) -> Floats:
+            sums[part.number] = self.layout.weigh(part, distances, smoothing, weights)
+            return weights[part.pairs]
+
+        moment = self.cone.moment(self.rows, self.layout.pulls(self.rows, weigh))
+        total = self._total(metric, [sums[number] for number in sorted(sums)])
+        return Point(self, metric, reg, smoothing, distances, total, moment + self.fixed_moment)
+
+    def evaluate(self, metric: Metric, reg: float, smoothing: float) -> "Point":
+        return self.at(metric, reg, smoothing, self.distances(metric))
+
+    def _total(self, metric: Metric, parts: list[Sums]) -> Sums:
+        count = self.fixed.violated
+        fixed = Sums(count - inner(self.fixed_moment, metric.entries), count, count)
+        return Sums(*map(sum, zip(fixed, *parts, strict=True)))
+
+    def reduce(self, reduction: Reduction) -> "Loss":
+        """The loss with the triplets that `reduction` leaves out fixed on their sides."""
+        layout, rows, _, weights, violated = reduction
+        satisfied = self.layout.n_triplets - layout.n_triplets - violated
+        fixed = Sides(self.fixed.satisfied + satisfied, self.fixed.violated + violated)
+        moment = self.fixed_moment + self.moment(weights) if violated else self.fixed_moment
+        return Loss(self.cone, self.rows.take(rows, axis=0), layout, moment, fixed)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The objective of `loss` at `metric`, and the dual variables read off it."""
+
+    loss: Loss
+    metric: Metric
+    reg: float
+    smoothing: float
+    distances: Floats
+    sums: Sums
+    moment: Floats
+
+    @cached_property
+    def penalty(self) -> float:
+        return penalty(self.metric, self.reg)
+
+    @cached_property
+    def value(self) -> float:
+        return self.sums.loss(self.smoothing) + self.penalty
+
+    @cached_property
+    def gradient(self) -> Floats:
+        return self.reg * self.metric.entries - self.moment
+
+    @cached_property
+    def dual_metric(self) -> Metric:
+        """The metric that the dual variables imply: the positive part of S, over reg."""
+        return self.loss.cone.project(self.moment / self.reg)
+
+    @cached_property
+    def rounding(self) -> float:
+        """An allowance for the rounding in `value` and `bound`."""
+        size = np.sqrt(2.0 * self.penalty / self.reg * inner(self.moment, self.moment))
+        return ROUNDING * (self.sums.duals + float(size))
+
+    @property
+    def own_gap(self) -> float:
+        """The duality gap of `loss` with this smoothing."""
+        pull = inner(self.moment, self.metric.entries)
+        return self.penalty + penalty(self.dual_metric, self.reg) - pull
+
+    def bound(self, smoothing: float) -> float:
+        """The dual objective: no metric does better, under any smoothing or fixing of triplets."""
+        dual = self.sums.duals - 0.5 * smoothing * self.sums.squares
+        return dual - penalty(self.dual_metric, self.reg) - self.rounding
+
+    def loss_under(self, smoothing: float) -> float:
+        """The loss with another smoothing, and without offsets."""
+        if self.loss.offsets is not None:
+            return self.loss.value(self.metric, smoothing, self.distances + self.loss.offsets)
+        if smoothing == self.smoothing:
+            return self.sums.loss(smoothing)
+        if smoothing == 0.0:
+            return self.sums.hinge(self.smoothing)
+        return self.loss.value(self.metric, smoothing, self.distances)

@@ -1,0 +1,87 @@
+"""Damped semismooth Newton steps, solved by conjugate gradients."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fastgda._types import Floats
+from fastgda.triplet.charts import Chart, Curved, DiagonalChart, FullChart, Whitener
+from fastgda.triplet.cones import Full, Metric, inner
+from fastgda.triplet.loss import Point
+
+MOST_PRODUCTS = 200
+# The Hessian changes from step to step, so a closer solve would be wasted.
+RESIDUAL_SHARE = 0.1
+
+
+class Newton:
+    """Keeps what one step learned of the curvature for the next, across a path too."""
+
+    def __init__(self) -> None:
+        self._whitener: Whitener | None = None
+        self._damping = self._blur = 0.0
+
+    def step(self, point: Point, evaluate: Callable[[Metric], Point]) -> Point | None:
+        """A better point, or None if rounding hides any progress."""
+        curved = Curved.at(point, self._blur * min(point.smoothing, 1.0))
+        for _ in range(6):
+            chart = self._chart(point, curved)
+            step = conjugate_gradients(chart, RESIDUAL_SHARE)
+            length = 1.0
+            while length > 1e-12:
+                metric = chart.metric(step, length)
+                slope = inner(point.gradient, metric.entries - point.metric.entries)
+                if slope >= 0.0:
+                    if length < 0.01:
+                        break
+                    length *= 0.25
+                    continue
+                trial = evaluate(metric)
+                change = trial.value - point.value
+                if abs(change) < 8.0 * point.rounding:
+                    # Values no longer tell points apart, but on a parabola the slopes do.
+                    moved = metric.entries - point.metric.entries
+                    change = 0.5 * (slope + inner(trial.gradient, moved))
+                if change <= 1e-2 * slope:
+                    self._adapt(length)
+                    return trial
+                length *= min(max(0.5 * slope / (slope - change), 0.1), 0.5)
+            self._damping = 30.0 * max(self._damping, 0.01)
+        self._damping = 0.0
+        return None
+
+    def _adapt(self, length: float) -> None:
+        if length == 1.0:
+            self._damping /= 5.0
+            self._blur = self._blur / 1.5 if self._blur > 0.02 else 0.0
+        else:
+            self._damping = min(max(self._damping, 0.003) / length, 1e4)
+            self._blur = min(max(self._blur, 0.04) * min(1.0 / length, 3.0), 1.0)
+
+    def _chart(self, point: Point, curved: Curved) -> Chart:
+        if not isinstance(point.loss.cone, Full):
+            return DiagonalChart(point, curved, self._damping)
+        self._whitener = self._whitener or Whitener(len(point.moment))
+        self._whitener.fit(curved, point.reg, point.smoothing)
+        return FullChart(point, curved, self._whitener, self._damping)
+
+
+def conjugate_gradients(chart: Chart, reduction: float) -> Floats:
+    """Solve the chart's system until its scaled residual has shrunk by `reduction`."""
+    step, residual = np.zeros(chart.target.shape), chart.target.copy()
+    direction = residual / chart.scales
+    size = inner(residual, direction)
+    enough = reduction**2 * size
+    for _ in range(MOST_PRODUCTS):
+        if size <= enough:
+            break
+        image = chart.product(direction)
+        curvature = inner(direction, image)
+        if curvature <= 0.0:
+            break
+        step += size / curvature * direction
+        residual -= size / curvature * image
+        scaled = residual / chart.scales
+        before, size = size, inner(residual, scaled)
+        direction = scaled + size / before * direction
+    return step

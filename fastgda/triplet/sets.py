@@ -1,0 +1,155 @@
+"""Triplet sets: made from class labels, or checked and indexed from the user's own."""
+
+import warnings
+from typing import Any, cast
+
+import numpy as np
+
+from fastgda._span import centred_rows
+from fastgda._types import Floats, Ints
+from fastgda._validation import check_array, check_integer, check_labels, check_memory
+from fastgda.kernels.inputs import row_hashes
+from fastgda.triplet.layouts import Grid, Layout, Listed
+from fastgda.triplet.neighbors import nearest_by_class
+
+MOST_PAIRS = 2**32 - 1
+# The arrays that a fit holds for each pair, counted in doubles.
+FLOATS_PER_PAIR = 8
+
+
+class Triplets:
+    """What `make_triplets` returns. Memory grows with the pairs, and not with the triplets.
+
+    `len` gives the number of triplets.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+
+    def __len__(self) -> int:
+        return self._grid.n_triplets
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} triplets of {self._grid.n_rows:,} rows>"
+
+    def to_array(self) -> Ints:
+        """Shape (m, 3): the row numbers of each anchor, its nearer row and its farther row."""
+        check_memory(6 * len(self), f"{len(self):,} triplets", "use them in their compact form")
+        unknown = np.full(len(self._grid.first), np.inf)
+        kept = self._grid.sift(-unknown, unknown, 0.0)
+        return kept.rows.astype(np.int64)[cast(Listed, kept.layout).to_array()]
+
+
+def make_triplets(X: Any, y: Any, n_neighbors: int | None) -> Triplets:
+    """Pair each row's nearest rows of its own class with its nearest rows of the other classes.
+
+    Parameters
+    ----------
+    X : array of shape (n, d)
+    y : array of shape (n,)
+        Class labels of any type, with two or more classes.
+    n_neighbors : int or None
+        How many of each kind to take, by Euclidean distance, which gives each row up to
+        ``n_neighbors**2`` triplets. None takes all of them.
+
+    Notes
+    -----
+    A row that is alone in its class anchors no triplet. A row of another class that equals the
+    anchor is passed over, since no metric can move it away. Ties go to the earlier row.
+
+    Examples
+    --------
+    >>> triplets = make_triplets([[0.0], [1.0], [5.0]], ["a", "a", "b"], n_neighbors=1)
+    >>> triplets.to_array().tolist()
+    [[0, 1, 2], [1, 0, 2]]
+    """
+    X = check_array("X", X, 2)
+    return Triplets(labelled_grid(X, check_labels(y, len(X)), check_neighbors(n_neighbors)))
+
+
+def check_neighbors(n_neighbors: Any) -> int | None:
+    return None if n_neighbors is None else check_integer("n_neighbors", n_neighbors, 1)
+
+
+def labelled_grid(X: Floats, labels: Ints, n_neighbors: int | None) -> Grid:
+    n, sizes = len(X), np.bincount(labels)
+    most = max(sizes.max() - 1, n - sizes.min())
+    if n_neighbors is None or n_neighbors >= most:
+        _check_pairs(n * (n - 1), "pass a smaller n_neighbors, such as 10")
+        twins = _twins(X)
+        same = labels[:, None] == labels
+        chosen = np.stack([same & ~np.eye(n, dtype=bool), ~same & (twins[:, None] != twins)], 1)
+        found: Ints = np.broadcast_to(np.arange(n, dtype=np.uint32), chosen.shape)
+    else:
+        _check_pairs(2 * n * n_neighbors, "pass a smaller n_neighbors")
+        found = nearest_by_class(centred_rows(X), labels, n_neighbors)
+        chosen = found >= 0
+    chosen &= (chosen.sum(axis=2).min(axis=1) > 0)[:, None, None]
+    ends = np.append(0, np.cumsum(chosen.sum(axis=2)))
+    return Grid(found[chosen].astype(np.uint32), ends[::2].copy(), ends[1::2].copy())
+
+
+def _check_pairs(count: int, remedy: str) -> None:
+    check_memory(FLOATS_PER_PAIR * count, f"triplets over {count:,} pairs", remedy)
+    if count > MOST_PAIRS:
+        raise ValueError(f"{count:,} pairs are more than the limit of {MOST_PAIRS:,}; {remedy}")
+
+
+def _twins(X: Floats) -> Ints:
+    """A number for each row, shared by equal rows alone."""
+    hashes = row_hashes(X)
+    if len(np.unique(hashes)) == len(X):
+        return hashes
+    return np.unique(X, axis=0, return_inverse=True)[1].ravel()
+
+
+def given_layout(triplets: Any, X: Floats, stacklevel: int) -> Layout:
+    """Check the user's triplets against X, and index them over shared pairs."""
+    n = len(X)
+    if isinstance(triplets, Triplets):
+        if triplets._grid.n_rows != n:
+            raise ValueError(f"triplets were made for {triplets._grid.n_rows} rows, but X has {n}")
+        return triplets._grid
+    anchors, nearer, farther = _check_indices(triplets, n).T
+    twins = _twins(X)
+    hopeless = (twins[anchors] == twins[farther]) | (twins[nearer] == twins[farther])
+    if hopeless.any():
+        warnings.warn(
+            f"No metric can satisfy row {hopeless.argmax()} of triplets, whose farther point is "
+            f"identical to one of the other two ({hopeless.sum()} such in all).",
+            stacklevel=stacklevel + 1,
+        )
+    # Sorting puts an anchor's near pairs before its far ones.
+    keys = np.concatenate([2 * anchors * n + nearer, (2 * anchors + 1) * n + farther])
+    keys, numbers = np.unique(keys, return_inverse=True)
+    _check_pairs(len(keys), "pass fewer triplets")
+    codes = numbers.astype(np.uint64).reshape(2, -1)
+    codes = np.sort(codes[1] << np.uint64(32) | codes[0])
+    second = (keys % n).astype(np.uint32)
+    ends = np.searchsorted(keys, n * np.arange(2 * n + 1))
+    grid = Grid(second, ends[::2].copy(), ends[1::2].copy())
+    if grid.n_triplets == len(codes) and (codes[1:] != codes[:-1]).all():
+        return grid
+    near, far = codes.astype(np.uint32), (codes >> np.uint64(32)).astype(np.uint32)
+    return Listed(n, grid.first, second, near, far)
+
+
+def _check_indices(triplets: Any, n: int) -> Ints:
+    try:
+        array = np.asarray(triplets)
+    except ValueError as error:
+        raise ValueError(f"triplets must be an array of shape (m, 3): {error}") from error
+    if array.ndim != 2 or array.shape[1] != 3 or len(array) == 0:
+        raise ValueError(
+            "triplets must come from make_triplets or have shape (m, 3) with m >= 1, as row "
+            f"numbers of (anchor, nearer, farther); got shape {array.shape}"
+        )
+    if array.dtype.kind not in "iu":
+        raise ValueError(f"triplets must hold integer row numbers, not {array.dtype} values")
+    if array.min() < 0 or array.max() >= n:
+        row, column = np.argwhere((array < 0) | (array >= n))[0]
+        raise ValueError(
+            f"triplets has {array[row, column]} at row {row}, column {column}; "
+            f"row numbers of X run from 0 to {n - 1}"
+        )
+    return array.astype(np.int64, copy=False)

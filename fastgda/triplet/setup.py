@@ -1,0 +1,126 @@
+"""From the user's data and options to a `Loss`, and from a solution back to a metric."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fastgda._factor import Factor
+from fastgda._span import Span, centred_rows
+from fastgda._validation import (
+    check_array,
+    check_flag,
+    check_labels,
+    check_memory,
+    check_option,
+    check_real,
+    check_symmetric,
+    warn_if_inseparable,
+)
+from fastgda.kernels.lanes import padded
+from fastgda.triplet.cones import Diagonal, Full, Metric
+from fastgda.triplet.loss import Loss
+from fastgda.triplet.screening import Plan
+from fastgda.triplet.sets import check_neighbors, given_layout, labelled_grid
+from fastgda.triplet.solver import Solver
+
+N_NEIGHBORS = 5
+# reg="auto" is this share of the natural one. docs/triplet-metric.md says how it was chosen.
+AUTO_REG = 1e-3
+# With fewer triplets than this, a pass over all of them costs less than choosing among them.
+WORTH_SCREENING = 100_000
+
+
+class Setup:
+    """Checks the keywords that fits and paths share. Wide data moves into its own span."""
+
+    def __init__(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        triplets: Any,
+        n_neighbors: Any,
+        smoothing: Any,
+        diagonal: Any,
+        screening: Any,
+        tol: Any,
+        init: Any,
+    ) -> None:
+        self.smoothing = check_real("smoothing", smoothing, 0.0, 1e6)
+        self.tol = check_real("tol", tol, 0.0)
+        self._diagonal = diagonal = check_flag("diagonal", diagonal)
+        is_auto = isinstance(screening, str) and screening.lower() == "auto"
+        self._plan = None if is_auto else Plan.parse(screening, diagonal)
+        n_neighbors = check_neighbors(n_neighbors)
+        X = check_array("X", X, 2)
+        self._n_features = X.shape[1]
+        init = None if init is None else check_symmetric("init", init, X.shape[1])
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows = centred_rows(X)
+        if rows.any() and not 1e-30 < np.abs(rows).max() < 1e30:
+            raise ValueError("X is too large or too small to square in float64; rescale it")
+        if not diagonal:
+            size = min(X.shape)
+            check_memory(24 * size**2, f"a full metric of rank {size:,}", "pass diagonal=True")
+        if triplets is not None:
+            layout = given_layout(triplets, X, stacklevel=3)
+        elif y is None:
+            raise ValueError("y and triplets are both None; pass class labels or triplets")
+        else:
+            labels = check_labels(y, len(X))
+            warn_if_inseparable(X, labels, stacklevel=3)
+            layout = labelled_grid(X, labels, n_neighbors)
+
+        self._span = None
+        if not diagonal and 1 < len(X) < X.shape[1]:
+            self._span = Span(rows.T)
+            rows = self._span.columns.T
+        self._size = rows.shape[1]
+        rows, cone = padded(rows), Diagonal() if diagonal else Full()
+        self.loss = Loss(cone, rows, layout, cone.diagonal(np.zeros(rows.shape[1])))
+        self.start = None if init is None else self._inward(init)
+
+    def solver(self, *, on_path: bool) -> Solver:
+        # Choosing an active set pays only where one choice serves several values of reg.
+        auto = Plan(active=on_path and self.loss.layout.n_triplets >= WORTH_SCREENING)
+        return Solver(self.loss, self.smoothing, self.tol, self._plan or auto)
+
+    def reg(self, reg: Any, name: str = "reg") -> float:
+        natural = self.loss.natural_reg
+        if isinstance(reg, str):
+            check_option(name, reg, ["auto"], " or a positive number")
+            return AUTO_REG * natural
+        reg = check_real(name, reg, 0.0, open_low=True)
+        if not 1e-50 < reg / natural < 1e50:
+            raise ValueError(
+                f"{name}={reg:g} is far out of scale with X, for which 'auto' is "
+                f"{AUTO_REG * natural:.3g}"
+            )
+        return float(reg)
+
+    def _inward(self, matrix: Any) -> Metric:
+        if self._span is not None:
+            basis = self._span.expand(np.eye(self._size))
+            matrix = basis @ matrix @ basis.T
+        if np.abs(matrix).max() * self.loss.mean_length > 1e30:
+            raise ValueError("init is far out of scale with X; rescale it")
+        entries = matrix.diagonal() if self._diagonal else matrix
+        return self.loss.cone.project(np.pad(entries, (0, self.loss.rows.shape[1] - self._size)))
+
+    def factor(self, metric: Metric) -> Factor:
+        if self._diagonal:
+            return Factor(sparse.diags_array(metric.root[: self._size], format="csr"))
+        rows = metric.root[: self._size, metric.root.any(axis=0)].T
+        if len(rows) == 0:
+            return Factor(np.zeros((1, self._n_features)))
+        return Factor(rows if self._span is None else self._span.expand(rows))
+
+    def warn_if_zero(self, metric: Metric) -> None:
+        """Warn the caller of a public learner whose fit converged."""
+        if not metric.entries.any():
+            cause = "on average, no direction has the farther rows farther than the nearer ones"
+            if self.loss.layout.n_triplets == 0:
+                cause = "no row has both another of its class and a different one of another class"
+            warnings.warn(f"The learned metric is zero: {cause}.", stacklevel=3)

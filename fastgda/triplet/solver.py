@@ -1,0 +1,163 @@
+"""Newton steps until the duality gap over all triplets is small.
+
+Dual variables from any smoothing, and from any loss with triplets fixed, give a lower bound for the
+real problem. Only objective values have to be computed on all triplets.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fastgda._monitor import Monitor
+from fastgda.triplet.active import ActiveSet, Forecast
+from fastgda.triplet.cones import Metric
+from fastgda.triplet.loss import Loss, Point, Sides, penalty
+from fastgda.triplet.newton import Newton
+from fastgda.triplet.screening import Plan, Screener
+from fastgda.triplet.smoothing import Ladder
+
+# A reduced loss is checked against the whole at least this often.
+STEPS_BETWEEN_CHECKS = 6
+# Steps that improve neither the objective nor the bound, after which rounding is to blame.
+PATIENCE = 30
+
+
+@dataclass
+class Certificate:
+    """The best metric so far with its loss on all triplets, and the best lower bound."""
+
+    reg: float
+    tol: float
+    metric: Metric
+    loss: float
+    value: float
+    bound: float = 0.0
+    screened: Sides = Sides(0, 0)  # noqa: RUF009  it is immutable
+    set_aside: Sides = Sides(0, 0)  # noqa: RUF009
+
+    def offer(self, metric: Metric, loss: float) -> None:
+        value = loss + penalty(metric, self.reg)
+        if value <= self.value:
+            self.metric, self.loss, self.value = metric, loss, value
+
+    @property
+    def gap(self) -> float:
+        return max(self.value - self.bound, 0.0)
+
+    @property
+    def allowance(self) -> float:
+        return self.tol * self.value
+
+    @property
+    def met(self) -> bool:
+        return self.gap <= self.allowance
+
+
+class Solver:
+    """Solves for one reg after another, and keeps what carries over between them."""
+
+    def __init__(self, whole: Loss, smoothing: float, tol: float, plan: Plan) -> None:
+        self.whole, self._smoothing, self._tol, self._plan = whole, smoothing, tol, plan
+        self._newton, self._screener = Newton(), Screener(whole, smoothing, plan)
+        self._active = ActiveSet()
+
+    def solve(
+        self, reg: float, start: Metric | None, monitor: Monitor, forecast: Forecast | None = None
+    ) -> Certificate:
+        whole, smoothing, screener = self.whole, self._smoothing, self._screener
+        at_origin = whole.layout.n_triplets * (
+            1.0 - 0.5 * smoothing if smoothing < 1.0 else 0.5 / smoothing
+        )
+        proof = Certificate(reg, self._tol, whole.origin, at_origin, at_origin)
+        if proof.met and not at_origin:
+            return proof
+        screener.begin(reg)
+        ladder = Ladder(whole, reg, smoothing)
+        model = screener.loss
+        if self._plan.active:
+            model = self._active.begin(model, ladder.warm, forecast, reusable=model is whole)
+        point = ladder.first_point(model, screener.loss, start)
+        point = self._descend(point, ladder, proof, monitor)
+        if proof.metric is whole.origin and not whole.optimum_is_zero:
+            self._leave_origin(proof)
+        screener.end(point, proof.metric.entries, proof.gap)
+        proof.screened = screener.loss.fixed
+        proof.set_aside = Sides(*np.subtract(point.loss.fixed, proof.screened).tolist())
+        return proof
+
+    def _leave_origin(self, proof: Certificate) -> None:
+        """The zero metric can be within `tol` of the optimum, but it ranks no neighbours."""
+        whole, (total, largest_margin) = self.whole, self.whole.closed_form
+        for scale in 0.25 ** np.arange(40) / max(proof.reg, largest_margin):
+            metric = whole.cone.rooted(np.sqrt(scale) * total.root)
+            proof.offer(metric, whole.value(metric, self._smoothing))
+            if proof.metric is metric:
+                return
+
+    def _descend(self, point: Point, ladder: Ladder, proof: Certificate, monitor: Monitor) -> Point:
+        screener, reg = self._screener, point.reg
+        before: Point | None = None
+        unchecked = idle = 0
+        note = monitor.record
+        while True:
+            old_gap, loss = proof.gap, point.loss_under(self._smoothing)
+            value = loss + point.penalty
+            proof.bound = max(proof.bound, point.bound(self._smoothing))
+            gap, misled = value - proof.bound, False
+            if point.loss is self.whole:
+                proof.offer(point.metric, loss)
+            elif gap <= self._tol * value or unchecked >= STEPS_BETWEEN_CHECKS or idle > PATIENCE:
+                unchecked, misled = 0, self._check(point, proof) - loss > 0.3 * max(gap, 0.0)
+            note(proof.value, proof.gap)
+            idle = idle + 1 if proof.gap >= old_gap else 0
+            if proof.met or not monitor.running:
+                break
+            note = monitor.record
+            if misled and point.loss is not screener.loss:
+                self._active.failed()
+                point, before = screener.loss.evaluate(point.metric, reg, point.smoothing), None
+                idle = 0
+                continue
+            if idle > PATIENCE:
+                break
+            if (sharper := ladder.next_point(point, value, stuck=idle > PATIENCE // 2)) is not None:
+                point, before, idle = sharper, None, 0
+                continue
+            point = self._narrow(point, before, gap)
+            evaluate = partial(point.loss.evaluate, reg=reg, smoothing=point.smoothing)
+            better = self._newton.step(point, evaluate)
+            if better is None:
+                idle += PATIENCE // 2
+            else:
+                point, before, unchecked = better, point, unchecked + 1
+            note = monitor.step
+        if unchecked and point.loss is not self.whole:
+            self._check(point, proof)
+        return point
+
+    def _check(self, point: Point, proof: Certificate) -> float:
+        """Offer the point with its loss on all triplets, and return that."""
+        distances = self.whole.distances(point.metric)
+        if self._active.confirms(point.loss, self.whole, distances):
+            loss = point.loss_under(self._smoothing)
+        else:
+            loss = self.whole.value(point.metric, self._smoothing, distances)
+        proof.offer(point.metric, loss)
+        return loss
+
+    def _narrow(self, point: Point, before: Point | None, gap: float) -> Point:
+        """The same metric on a smaller loss, if it is time to look for one."""
+        screener, model = self._screener, point.loss
+        if model is not screener.loss:
+            return point
+        if names := screener.names_due(gap):
+            screener.screen(point, names)
+            model = screener.loss
+        elif self._plan.active and before is not None and before.loss is model:
+            settled = before.value - point.value < 0.01 * point.value
+            if settled and gap > 30.0 * self._tol * point.value:
+                model = self._active.around(point, before.distances)
+        if model is point.loss:
+            return point
+        return model.evaluate(point.metric, point.reg, point.smoothing)

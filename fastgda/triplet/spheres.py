@@ -1,0 +1,94 @@
+"""Spheres that must contain the optimum (Yoshida, Takeuchi and Karasuyama, Section 3.2).
+
+A point may have been evaluated with any smoothing, and on a loss that safe rules have reduced.
+`smoothing` is always the problem's own.
+"""
+
+import math
+from typing import NamedTuple
+
+from fastgda._types import Floats
+from fastgda.triplet.cones import inner
+from fastgda.triplet.loss import Loss, Point, penalty
+
+
+class Sphere(NamedTuple):
+    centre: Floats
+    radius: float
+
+
+class Reference(NamedTuple):
+    """A metric within `error` of the optimum at `reg`."""
+
+    entries: Floats
+    reg: float
+    error: float
+
+
+def norm(entries: Floats) -> float:
+    return math.sqrt(inner(entries, entries))
+
+
+def _sphere(centre: Floats, squared_radius: float) -> Sphere:
+    # The bounds are tight, so that without a margin rounding could put the optimum outside.
+    return Sphere(centre, math.sqrt(max(squared_radius, 0.0)) * (1.0 + 1e-7) + 1e-9 * norm(centre))
+
+
+def gradient_centre(point: Point) -> Floats:
+    return point.metric.entries - point.gradient / (2.0 * point.reg)
+
+
+def _gradient_error(point: Point, smoothing: float) -> float:
+    """What a gradient taken with another smoothing adds to a squared radius."""
+    return (point.loss_under(smoothing) - point.sums.loss(smoothing) + point.rounding) / point.reg
+
+
+def gradient_bound(point: Point, smoothing: float) -> Sphere:
+    radius = norm(point.gradient) / (2.0 * point.reg)
+    return _sphere(gradient_centre(point), radius**2 + _gradient_error(point, smoothing))
+
+
+def projected_gradient_bound(point: Point, smoothing: float) -> Sphere:
+    """The paper's radius is a difference that cancels at the optimum. This one is a sum."""
+    metric, outside = point.metric.entries, gradient_centre(point)
+    centre = point.loss.cone.project(outside).entries
+    crossing = max(inner(metric, centre - outside), 0.0) + 1e-14 * norm(metric) * norm(outside)
+    squared = norm(metric - centre) ** 2 + 2.0 * crossing
+    return _sphere(centre, squared + _gradient_error(point, smoothing))
+
+
+def duality_gap_bound(point: Point, smoothing: float) -> Sphere:
+    gap = point.loss_under(smoothing) + point.penalty - point.bound(smoothing)
+    return _sphere(point.metric.entries, 2.0 * gap / point.reg)
+
+
+def constrained_duality_gap_bound(point: Point, smoothing: float) -> Sphere:
+    """The centre must be the projected one, which the paper's theorem does not ask."""
+    centre = point.dual_metric
+    value = point.loss.value(centre, smoothing) + penalty(centre, point.reg)
+    return _sphere(centre.entries, (value - point.bound(smoothing)) / point.reg)
+
+
+def relaxed_path_bound(reference: Reference, reg: float) -> Sphere:
+    entries, old, error = reference
+    change = abs(old - reg)
+    radius = (change * norm(entries) + (change + old + reg) * error) / (2.0 * reg)
+    return _sphere((old + reg) / (2.0 * reg) * entries, radius**2)
+
+
+def path_bound(whole: Loss, reg: float, smoothing: float) -> Sphere:
+    """This needs an exact optimum, so it starts from the last one that has a closed form."""
+    total, largest_margin = whole.closed_form
+    # The old 1 / reg. With smoothing >= 1 the closed form holds only in the limit.
+    inverse = min(max(1.0 - smoothing, 0.0) / largest_margin, 1.0 / reg) if largest_margin else 0.0
+    entries = total.entries / max(smoothing, 1.0)
+    radius = 0.5 * (1.0 / reg - inverse) * norm(entries)
+    return _sphere(0.5 * (1.0 / reg + inverse) * entries, radius**2)
+
+
+AT_A_POINT = {
+    "gb": gradient_bound,
+    "pgb": projected_gradient_bound,
+    "dgb": duality_gap_bound,
+    "cdgb": constrained_duality_gap_bound,
+}
