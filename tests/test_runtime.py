@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import joblib
 import numpy as np
@@ -14,7 +15,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastgda
-from fastgda import GraphMetric, learn_graph_metric
+from fastgda import learn_graph_metric, learn_triplet_metric
 from fastgda._threads import share_out
 from tests.samples import blobs
 
@@ -22,6 +23,7 @@ FIT = """
 import numpy as np, fastgda
 X = np.random.default_rng(0).normal(size=(30, 4))
 assert fastgda.learn_graph_metric(X, np.arange(30) % 2, structure="diagonal").converged
+assert fastgda.learn_triplet_metric(X, X[:, 0] > 0).converged
 """
 
 
@@ -32,7 +34,8 @@ def run(script):
 
 
 def threaded_fit(_=None):
-    return GraphMetric().fit(*blobs(900, 6)).result_.objective
+    X, y = blobs(900, 6)
+    return learn_graph_metric(X, y).objective, learn_triplet_metric(X, y, n_neighbors=40).objective
 
 
 def blas_threads():
@@ -84,7 +87,7 @@ def test_concurrent_fits_agree_and_give_blas_its_threads_back():
 
 def test_joblib_workers():
     answers = joblib.Parallel(2)(joblib.delayed(threaded_fit)() for _ in range(2))
-    np.testing.assert_allclose(answers, threaded_fit(), rtol=1e-3)
+    np.testing.assert_allclose(answers, [threaded_fit()] * 2, rtol=1e-3)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -101,7 +104,10 @@ def test_a_thread_limit_is_respected():
     assert shares == [list(range(6))]
 
 
-def test_ctrl_c_interrupts_a_fit_and_leaves_things_usable():
+@pytest.mark.parametrize(
+    "fit", [partial(learn_graph_metric, objective="mcml"), learn_triplet_metric]
+)
+def test_ctrl_c_interrupts_a_fit_and_leaves_things_usable(fit):
     expected = threaded_fit()
     before = blas_threads()
     seen = []
@@ -112,5 +118,5 @@ def test_ctrl_c_interrupts_a_fit_and_leaves_things_usable():
         seen.append(progress)
 
     with pytest.raises(KeyboardInterrupt):
-        learn_graph_metric(*blobs(5000, 20), objective="mcml", tol=0, callback=interrupt_soon)
+        fit(*blobs(5000, 20), tol=0, callback=interrupt_soon)
     assert len(seen) < 10 and blas_threads() == before and threaded_fit() == expected

@@ -55,7 +55,8 @@ def make_triplets(X: Any, y: Any, n_neighbors: int | None) -> Triplets:
     Notes
     -----
     A row that is alone in its class anchors no triplet. A row of another class that equals the
-    anchor is passed over, since no metric can move it away. Ties go to the earlier row.
+    anchor is passed over, since no metric can move it away. Squared distances within a millionth
+    of each other are a tie, which goes to the earlier row.
 
     Examples
     --------

@@ -73,6 +73,9 @@ class Solver:
         if proof.met and not at_origin:
             return proof
         screener.begin(reg)
+        if start is None and reg > whole.natural_reg:
+            # Every small metric is within `tol` here, so the direction has to come from the start.
+            start = whole.cone.rooted(whole.closed_form[0].root / np.sqrt(reg))
         ladder = Ladder(whole, reg, smoothing)
         model = screener.loss
         if self._plan.active:
