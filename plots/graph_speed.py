@@ -3,36 +3,17 @@
 FASTGDA_DATA=folder python -m plots.graph_speed [TABLE ...]
 """
 
-import argparse
-import os
-import subprocess
-import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from statistics import geometric_mean, median
 
 from benchmarks import data
 from benchmarks import graph_contests as contests
-from benchmarks.timing import Contest, timed
+from benchmarks.timing import timed
 from fastgda import learn_graph_metric
-
-Row = Iterable[object]
-CONTEST = ["fastgda", "baseline", "speed-up", "our objective", "its objective"]
-
-
-def seconds(value: float) -> str:
-    unit, scale = ("s", 1.0) if value >= 1 else ("ms", 1e3) if value >= 1e-3 else ("µs", 1e6)
-    return f"{figure(value * scale)} {unit}"
-
-
-def figure(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,g}"
-
-
-def cells(contest: Contest) -> list[str]:
-    times = [seconds(contest.ours), seconds(contest.baseline), figure(1 / contest.time_ratio)]
-    return [*times, f"{contest.our_quality:.6g}", f"{contest.baseline_quality:.6g}"]
+from plots.tables import CONTEST, Row, cells, figure, print_tables, seconds
+from plots.tables import in_new_process as run
 
 
 def optima() -> Iterator[Row]:
@@ -85,20 +66,6 @@ def kernels() -> Iterator[Row]:
 
 
 def resources() -> Iterator[Row]:
-    def run(setup: str, statement: str, **environment: str) -> tuple[float, float]:
-        """Seconds for `statement` in a new process, and that process's peak megabytes."""
-        script = (
-            f"import time; {setup}; began = time.perf_counter(); {statement}; "
-            "print(time.perf_counter() - began); "
-            # Linux only. getrusage would report this parent's peak if that is larger.
-            "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1.024e-3)"
-        )
-        output = subprocess.check_output(
-            [sys.executable, "-c", script], env=os.environ | environment
-        )
-        elapsed, megabytes = map(float, output.split())
-        return elapsed, megabytes
-
     load = "from benchmarks import data; X, y = data.read('letter'); X = data.standardise(X)"
     fit = "from fastgda import learn_graph_metric as f; assert f(X, y{}).converged"
     small = "import numpy as np; X = np.random.default_rng(0).normal(size=(99, 9)); y = X[:, 0] > 0"
@@ -125,23 +92,5 @@ TABLES = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(TABLES)}")
-    names = parser.parse_args().tables or list(TABLES)
-    if unknown := set(names) - set(TABLES):
-        parser.error(f"no such table: {', '.join(unknown)}")
-    for name in names:
-        print(f"\n{name}\n")
-        try:
-            for number, row in enumerate(TABLES[name]()):
-                texts = list(map(str, row))
-                print("|", " | ".join(texts), "|", flush=True)
-                if number == 0:
-                    print("|", " --- |" * len(texts), sep="")
-        except NotImplementedError as missing:
-            sys.exit(f"Data is missing: {missing}")
-
-
 if __name__ == "__main__":
-    main()
+    print_tables(TABLES, __doc__)

@@ -7,14 +7,21 @@ import numpy as np
 
 from fastgda._types import Floats, Ints
 from fastgda.kernels.jit import kernel
-from fastgda.kernels.lanes import WIDTH, load, spread, store, total
+from fastgda.kernels.lanes import WIDTH, load, prefetch, spread, store, total
+
+# In arrays larger than CACHED most rows miss the cache, so they are fetched AHEAD pairs early.
+CACHED, AHEAD = 500_000, 12
 
 
 @kernel
 def pair_products(left: Floats, right: Floats, first: Ints, second: Ints, out: Floats) -> None:
     """out[p] = (left_i - left_j) . (right_i - right_j)."""
-    width = left.shape[1]
+    width, early = left.shape[1], len(out) - AHEAD if left.size > CACHED else 0
     for p in range(len(out)):
+        if p < early:
+            for k in range(0, width, WIDTH):
+                prefetch(left, np.int64(second[p + AHEAD]) * width + k)
+                prefetch(right, np.int64(second[p + AHEAD]) * width + k)
         i, j = np.int64(first[p]) * width, np.int64(second[p]) * width
         sums = spread(0.0)
         for k in range(0, width, WIDTH):
@@ -26,8 +33,12 @@ def pair_products(left: Floats, right: Floats, first: Ints, second: Ints, out: F
 @kernel
 def add_pulls(rows: Floats, first: Ints, second: Ints, weights: Floats, pulls: Floats) -> None:
     """Add to `pulls`, so `rows.T @ pulls` gains the weighted sum of (x_i - x_j)(x_i - x_j)'."""
-    width = rows.shape[1]
+    width, early = rows.shape[1], len(weights) - AHEAD if rows.size > CACHED else 0
     for p in range(len(weights)):
+        if p < early and weights[p + AHEAD] != 0.0:
+            for k in range(0, width, WIDTH):
+                prefetch(rows, np.int64(second[p + AHEAD]) * width + k)
+                prefetch(pulls, np.int64(second[p + AHEAD]) * width + k)
         if weights[p] != 0.0:
             i, j = np.int64(first[p]) * width, np.int64(second[p]) * width
             weight = spread(weights[p])

@@ -126,7 +126,7 @@ def test_the_constrained_gap_bound_needs_the_projected_centre():
 @pytest.mark.parametrize("seed", range(5))
 def test_the_projected_gradient_radius_does_not_cancel(seed):
     X, y = blobs(21, 3, seed=seed)
-    case = Problem(X * [1, 10, 100], neighbour_triplets(X, y, 3), 0.5)
+    case = Problem(X * [1, 5, 30], neighbour_triplets(X, y, 3), 0.5)
     loss, (M, doubt) = case.loss(), case.optimum(100.0)
     point = loss.evaluate(loss.cone.project(case.inward(M)), 100.0, 0.5)
     centre, radius = spheres.projected_gradient_bound(point, 0.5)

@@ -1,0 +1,95 @@
+"""Triplet kernels, fits and paths, and their time ratios to the baselines."""
+
+import numpy as np
+
+from fastgda import TripletResult, learn_triplet_metric, make_triplets, triplet_path
+from fastgda.triplet import setup as triplet_setup  # asv would call a global named Setup
+from fastgda.triplet.charts import Curved
+
+from . import data
+from . import triplet_contests as contests
+from .suites import Contests, Ratio, Warmed
+from .timing import Contest
+
+
+class Kernels(Warmed):
+    """On 5,000 rows of 20 features, with 500,000 triplets."""
+
+    def prepare(self) -> None:
+        self.X, self.y = data.generated(5000, 20, classes=5)
+        keywords = {"n_neighbors": 10, "smoothing": 0.05, "diagonal": False, "screening": None}
+        self.loss = triplet_setup.Setup(
+            self.X, self.y, triplets=None, tol=0.0, init=None, **keywords
+        ).loss
+        self.metric = self.loss.cone.project(0.1 * np.eye(20))
+        self.point = self.loss.evaluate(self.metric, 1.0, 0.05)
+
+    def time_neighbour_search(self) -> None:
+        make_triplets(self.X, self.y, 10)
+
+    def time_value_and_gradient(self) -> None:
+        self.loss.evaluate(self.metric, 1.0, 0.05)
+
+    def time_list_curved_triplets(self) -> None:
+        Curved.at(self.point, 0.0)
+
+
+class Fit(Warmed):
+    params = ([0.05, 0.0], [False, True])
+    param_names = ("smoothing", "diagonal")
+
+    def prepare(self, *_: object) -> None:
+        self.X, self.y = data.generated(2000, 20, classes=5)
+
+    def _fit(self, smoothing: float, diagonal: bool) -> TripletResult:
+        return learn_triplet_metric(self.X, self.y, smoothing=smoothing, diagonal=diagonal)
+
+    def time_fit(self, smoothing: float, diagonal: bool) -> None:
+        self._fit(smoothing, diagonal)
+
+    def track_objective(self, smoothing: float, diagonal: bool) -> float:
+        return self._fit(smoothing, diagonal).objective
+
+
+class Path(Warmed):
+    params = ([None, "active", "rrpb", "range", "pgb+semidefinite"],)
+    param_names = ("screening",)
+    rounds, repeat, warmup_time = 1, (2, 5, 2.0), 0
+
+    def prepare(self, _: str | None) -> None:
+        self.keywords = contests.paper_path("generated")
+
+    def time_path(self, screening: str | None) -> None:
+        triplet_path(screening=screening, **self.keywords)
+
+
+class LargeFit:
+    def setup(self) -> None:
+        self.X, self.y = data.generated(50_000, 20, classes=5)
+
+    def peakmem_five_million_triplets(self) -> None:
+        learn_triplet_metric(self.X, self.y, n_neighbors=10)
+
+
+class PathAgainstPerTripletGradient(Ratio):
+    """The paper's paths take the baseline minutes: plots/triplet_speed.py runs them."""
+
+    params = (["generated"],)
+    param_names = ("data",)
+
+    def contest(self, name: str) -> Contest:
+        return contests.path_against_gradient(name)
+
+    def setup_cache(self) -> Contests:
+        return self.run_all()
+
+
+class DefaultsAgainstMlpack(Ratio):
+    params = (["generated", "segment"],)
+    param_names = ("data",)
+
+    def contest(self, name: str) -> Contest:
+        return contests.defaults_against_mlpack(name)
+
+    def setup_cache(self) -> Contests:
+        return self.run_all()

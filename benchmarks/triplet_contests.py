@@ -1,0 +1,97 @@
+"""Triplet learning against its baselines. asv and plots/triplet_speed.py both run these."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from sklearn.datasets import load_iris, load_wine
+from sklearn.model_selection import train_test_split
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.preprocessing import StandardScaler, minmax_scale
+
+from fastgda import TripletMetric, triplet_path
+from fastgda._types import Floats, Ints
+from fastgda.baselines import per_triplet_gradient
+
+from . import data
+from .timing import Contest, race
+
+# The paper's neighbours, and its first and last reg. The generated set stands in for absent data.
+PATHS = {
+    "iris": (None, 1.3e7, 23.0),
+    "wine": (None, 2e7, 51.0),
+    "segment": (20, 2.5e6, 4.2),
+    "satimage": (15, 1e7, 8.8),
+    "generated": (10, 1e4, 10.0),
+}
+
+
+def _rows(name: str) -> data.Data:
+    if name == "generated":
+        return data.generated(600, 12, classes=3)
+    bundled = {"iris": load_iris, "wine": load_wine}
+    return bundled[name](return_X_y=True) if name in bundled else data.read(name)
+
+
+@cache
+def paper_path(name: str) -> dict[str, Any]:
+    """Keywords for a path on 90% of the rows, scaled to [-1, 1], with a factor of 0.9."""
+    X, y = _rows(name)
+    # The paper has satimage's training part alone.
+    count = 3992 if name == "satimage" else int(0.9 * len(X))
+    rows = np.random.default_rng(0).permutation(len(X))[:count]
+    n_neighbors, first, last = PATHS[name]
+    regs = first * 0.9 ** np.arange(1 + round(np.log(last / first) / np.log(0.9)))
+    X = minmax_scale(X, (-1, 1))
+    return {"X": X[rows], "y": y[rows], "regs": regs, "n_neighbors": n_neighbors, "tol": 1e-6}
+
+
+def _race_paths(name: str, ours: Any, baseline: Any) -> Contest:
+    """Each side proves the same gap at every reg. The quality is the last objective."""
+    keywords = paper_path(name)
+    ours(**keywords)
+    baseline(**keywords | {"regs": keywords["regs"][:3]})
+    *times, our_path, their_path = race(partial(ours, **keywords), partial(baseline, **keywords))
+    assert all(result.converged for result in our_path + their_path)
+    return Contest(*times, our_path[-1].objective, their_path[-1].objective)
+
+
+def path_against_gradient(name: str) -> Contest:
+    return _race_paths(name, triplet_path, per_triplet_gradient)
+
+
+def screened_against_unscreened(name: str, screening: str) -> Contest:
+    sides = (partial(triplet_path, screening=choice) for choice in (screening, None))
+    return _race_paths(name, *sides)
+
+
+@cache
+def split(name: str) -> tuple[Floats, Floats, Ints, Ints]:
+    X, y = _rows(name)
+    known, unknown, y, truth = train_test_split(X, y, test_size=0.3, stratify=y, random_state=0)
+    scaler = StandardScaler().fit(known)
+    return scaler.transform(known), scaler.transform(unknown), y, truth
+
+
+def accuracy(name: str, components: Floats) -> float:
+    """Of three nearest neighbours, on the test part."""
+    known, unknown, y, truth = split(name)
+    classifier = KNeighborsClassifier(3).fit(known @ components.T, y)
+    return float(classifier.score(unknown @ components.T, truth))
+
+
+def defaults_against_mlpack(name: str) -> Contest:
+    """Whole fits, neighbour search included. The quality is the error rate."""
+    try:
+        import mlpack
+    except ImportError as error:
+        raise NotImplementedError("install mlpack") from error
+    X, _, y, _ = split(name)
+
+    def by_mlpack() -> Floats:
+        options = {"optimizer": "lbfgs", "max_iterations": 200, "update_interval": 10}
+        return mlpack.lmnn(input_=X.copy(), labels=y.copy(), k=3, **options)["output"]
+
+    TripletMetric().fit(X, y)
+    *times, ours, theirs = race(lambda: TripletMetric().fit(X, y).components_, by_mlpack)
+    return Contest(*times, 1.0 - accuracy(name, ours), 1.0 - accuracy(name, theirs))
