@@ -47,6 +47,24 @@ def race(
     return _median(our_runs), _median(their_runs), our_runs[-1][1], their_runs[-1][1]
 
 
+def race_during(
+    ours: Callable[[], Answer], baseline: Callable[..., Other]
+) -> tuple[float, float, Answer, Other]:
+    """As `race`, for a baseline of minutes. It pauses in its `callback` while our side runs."""
+    our_runs, paused = repeat(ours), 0.0
+    began = resumed = time.perf_counter()
+
+    def pause(_: object) -> None:
+        nonlocal paused, resumed
+        if (now := time.perf_counter()) - resumed > 20.0:
+            our_runs.extend(repeat(ours))
+            resumed = time.perf_counter()
+            paused += resumed - now
+
+    theirs = baseline(callback=pause)
+    return _median(our_runs), time.perf_counter() - began - paused, our_runs[-1][1], theirs
+
+
 def _median(runs: list[tuple[float, Answer]]) -> float:
     return float(np.median([seconds for seconds, _ in runs]))
 

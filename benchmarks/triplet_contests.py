@@ -14,7 +14,7 @@ from fastgda._types import Floats, Ints
 from fastgda.baselines import per_triplet_gradient
 
 from . import data
-from .timing import Contest, race
+from .timing import Contest, race, race_during
 
 # The paper's neighbours, and its first and last reg. The generated set stands in for absent data.
 PATHS = {
@@ -46,23 +46,23 @@ def paper_path(name: str) -> dict[str, Any]:
     return {"X": X[rows], "y": y[rows], "regs": regs, "n_neighbors": n_neighbors, "tol": 1e-6}
 
 
-def _race_paths(name: str, ours: Any, baseline: Any) -> Contest:
+def _race_paths(name: str, ours: Any, baseline: Any, timer: Any) -> Contest:
     """Each side proves the same gap at every reg. The quality is the last objective."""
     keywords = paper_path(name)
-    ours(**keywords)
-    baseline(**keywords | {"regs": keywords["regs"][:3]})
-    *times, our_path, their_path = race(partial(ours, **keywords), partial(baseline, **keywords))
+    for side in (ours, baseline):
+        side(**keywords | {"regs": keywords["regs"][:6]})
+    *times, our_path, their_path = timer(partial(ours, **keywords), partial(baseline, **keywords))
     assert all(result.converged for result in our_path + their_path)
     return Contest(*times, our_path[-1].objective, their_path[-1].objective)
 
 
 def path_against_gradient(name: str) -> Contest:
-    return _race_paths(name, triplet_path, per_triplet_gradient)
+    return _race_paths(name, triplet_path, per_triplet_gradient, race_during)
 
 
 def screened_against_unscreened(name: str, screening: str) -> Contest:
     sides = (partial(triplet_path, screening=choice) for choice in (screening, None))
-    return _race_paths(name, *sides)
+    return _race_paths(name, *sides, race)
 
 
 @cache

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastgda._factor import Factor
-from fastgda._monitor import Monitor
+from fastgda._monitor import Callback, Monitor
 from fastgda._types import Floats
 from fastgda._validation import check_array, check_integer, check_memory, check_real
 from fastgda.result import MetricResult
@@ -27,6 +27,7 @@ def per_triplet_gradient(
     smoothing: float = 0.05,
     tol: float = 1e-4,
     max_iter: int = 10_000,
+    callback: Callback | None = None,
 ) -> list[MetricResult]:
     """The unscreened solver of Yoshida, Takeuchi and Karasuyama (2018), with a result for each reg.
 
@@ -48,12 +49,13 @@ def per_triplet_gradient(
     matrix = root @ root.T
     loss, dual, moment = _sums(far, near, matrix, smoothing)
     for reg in regs:
-        monitor = Monitor(began, max_iter)
+        monitor = Monitor(began, max_iter, callback=callback)
+        note = monitor.record
         while True:
             value = loss + 0.5 * reg * inner(matrix, matrix)
             implied = positive_root(moment)
             gap = max(value - dual + 0.5 * np.sum((implied.T @ implied) ** 2) / reg, 0.0)
-            monitor.record(value, gap)
+            note(value, gap)
             if gap <= tol * value or not monitor.running:
                 break
             before, gradient = matrix, reg * matrix - moment
@@ -63,7 +65,7 @@ def per_triplet_gradient(
             moved, change = matrix - before, reg * matrix - moment - gradient
             if product := inner(moved, change):
                 step = 0.5 * abs(product / inner(change, change) + inner(moved, moved) / product)
-            monitor.n_iter += 1
+            note = monitor.step
         if gap > tol * value:
             monitor.warn_short(gap, tol * value, f" This was at reg={reg:.3g}.")
         results.append(
@@ -76,6 +78,8 @@ def per_triplet_gradient(
                 _factor=Factor(root.T),
             )
         )
+        if monitor.called_off:
+            break
     return results
 
 
