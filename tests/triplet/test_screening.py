@@ -14,8 +14,6 @@ from fastgda.triplet.solver import Solver
 from tests.samples import blobs, random_metric
 from tests.triplet.reference import Problem, neighbour_triplets
 
-pytestmark = pytest.mark.filterwarnings("ignore:The learned metric is zero")
-
 cases = st.tuples(st.integers(0, 4), st.sampled_from([0, 0.05, 0.5, 1.5]), st.booleans())
 regs = st.sampled_from([0.3, 10.0, 300.0])
 errors = st.sampled_from([0.0, 1e-3, 0.03, 1.0])
