@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fastgda.embedding.distortion import measure_distortion
+    from fastgda.embedding.learn import EmbeddingResult, learn_embedding
+    from fastgda.estimators.embedding import IsometricEmbedding
     from fastgda.estimators.graph import GraphMetric
     from fastgda.estimators.triplet import TripletMetric
     from fastgda.estimators.triplet_cv import TripletMetricCV
@@ -18,9 +21,11 @@ __version__ = "0.1.0"
 
 __all__ = [
     "DiscAlignment",
+    "EmbeddingResult",
     "GraphMetric",
     "GraphResult",
     "History",
+    "IsometricEmbedding",
     "MetricResult",
     "Progress",
     "TripletMetric",
@@ -29,18 +34,22 @@ __all__ = [
     "Triplets",
     "align_discs",
     "first_eigenpair",
+    "learn_embedding",
     "learn_graph_metric",
     "learn_triplet_metric",
     "make_triplets",
+    "measure_distortion",
     "triplet_path",
 ]
 
 # Loaded on first use, so that importing the package costs neither Numba nor scikit-learn.
 _HOMES = {
     "DiscAlignment": "graph.alignment",
+    "EmbeddingResult": "embedding.learn",
     "GraphMetric": "estimators.graph",
     "GraphResult": "graph.learn",
     "History": "result",
+    "IsometricEmbedding": "estimators.embedding",
     "MetricResult": "result",
     "Progress": "result",
     "TripletMetric": "estimators.triplet",
@@ -49,9 +58,11 @@ _HOMES = {
     "Triplets": "triplet.sets",
     "align_discs": "graph.alignment",
     "first_eigenpair": "graph.alignment",
+    "learn_embedding": "embedding.learn",
     "learn_graph_metric": "graph.learn",
     "learn_triplet_metric": "triplet.learn",
     "make_triplets": "triplet.sets",
+    "measure_distortion": "embedding.distortion",
     "triplet_path": "triplet.path",
 }
 

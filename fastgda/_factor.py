@@ -43,7 +43,7 @@ class Factor:
         if count > len(vectors):
             vectors = _completed(vectors, count)
             roots = np.pad(roots, (0, count - len(roots)))
-        return _signed(vectors[:count]) * np.sqrt(roots[:count] ** 2 + self.ridge)[:, None]
+        return signed(vectors[:count]) * np.sqrt(roots[:count] ** 2 + self.ridge)[:, None]
 
     def _sparse_directions(self, count: int) -> Matrix:
         """Only features that have an edge need an eigendecomposition."""
@@ -53,7 +53,7 @@ class Factor:
         values, vectors = np.linalg.eigh(product[linked][:, linked].toarray())
         blocks = [sparse.eye_array(len(lone))]
         if len(linked):
-            blocks.append(sparse.csr_array(_signed(vectors.T)))
+            blocks.append(sparse.csr_array(signed(vectors.T)))
         basis = sparse.csr_array(sparse.block_diag(blocks))
         values = np.maximum(np.concatenate([product.diagonal()[lone], values]), 0.0) + self.ridge
         order = np.argsort(-values, kind="stable")[:count]
@@ -83,6 +83,7 @@ def _completed(vectors: Floats, count: int) -> Floats:
     return lapack.dorgqr(basis, scales, lwork=64 * count, overwrite_a=True)[0].T
 
 
-def _signed(vectors: Floats) -> Floats:
+def signed(vectors: Floats) -> Floats:
+    """Each row with its largest entry positive."""
     largest = vectors[np.arange(len(vectors)), np.abs(vectors).argmax(axis=1)]
     return vectors * np.sign(largest)[:, None]

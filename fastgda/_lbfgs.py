@@ -51,6 +51,15 @@ class LBFGS(Generic[Detail]):
         self._count = 0
         return self._search()
 
+    def restate(self, stiffer: float = 1.0) -> None:
+        """Go on after the function has changed, and its curvature by about this factor."""
+        if stiffer != 1.0:
+            used = slice(min(self._count, len(self._steps)))
+            self._changes[used] *= stiffer
+            self._curvatures[used] *= stiffer
+            self._scale /= stiffer
+        self.value, self.gradient, self.detail = self._function(self.point)
+
     def _search(self) -> bool:
         gradient = self.gradient
         if self._nonnegative:

@@ -20,7 +20,7 @@ class Monitor:
     ) -> None:
         if callback is not None and not callable(callback):
             raise ValueError(f"callback must be callable or None, not {callback!r}")
-        self._began, self._max_iter, self._callback = began, max_iter, callback
+        self._began, self.max_iter, self._callback = began, max_iter, callback
         self._rows: list[tuple[float, float, float]] = []
         self.called_off = False
         self._bar: Any = None
@@ -39,7 +39,7 @@ class Monitor:
 
     @property
     def running(self) -> bool:
-        return self.n_iter < self._max_iter and not self.called_off
+        return self.n_iter < self.max_iter and not self.called_off
 
     def restart(self) -> None:
         """Begin another fit, on the same clock and progress bar."""
@@ -49,7 +49,8 @@ class Monitor:
         """Note the state without counting an iteration."""
         self._rows.append((time.perf_counter() - self._began, objective, gap))
         if self._bar is not None:
-            self._bar.set_postfix_str(f"objective={objective:.6g} gap={gap:.3g}", refresh=False)
+            proof = "" if np.isnan(gap) else f" gap={gap:.3g}"
+            self._bar.set_postfix_str(f"objective={objective:.6g}{proof}", refresh=False)
 
     def step(self, objective: float, gap: float) -> None:
         self.n_iter += 1
@@ -71,17 +72,20 @@ class Monitor:
         gap[:first] = gap[first] + (objective[:first] - objective[first])
         return History(seconds, objective, gap)
 
+    @property
+    def cause(self) -> str:
+        """Why a fit that missed its tolerance stopped."""
+        if self.called_off:
+            return "the callback stopped it"
+        if self.running:
+            return "it could make no more progress; raise tol"
+        return f"it reached max_iter={self.max_iter}; raise max_iter or tol"
+
     def warn_short(self, gap: float, allowance: float, advice: str = "") -> None:
         """Warn the caller of a public learner that its fit missed the tolerance."""
-        if self.called_off:
-            cause = "the callback stopped it"
-        elif self.running:
-            cause = "it could make no more progress; raise tol"
-        else:
-            cause = f"it reached max_iter={self._max_iter}; raise max_iter or tol"
         warn_unconverged(
             f"The fit stopped with a gap of {gap:.3g}, above the {allowance:.3g} that tol asks "
-            f"for: {cause}.{advice}",
+            f"for: {self.cause}.{advice}",
             stacklevel=3,
         )
 

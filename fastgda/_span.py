@@ -33,3 +33,12 @@ def centred_rows(rows: Floats) -> Floats:
     shifted = rows - rows[0]
     shifted -= shifted.mean(axis=0)
     return shifted
+
+
+def checked_centred_rows(X: Floats) -> Floats:
+    """As `centred_rows`, refusing values whose fourth powers would leave the range of float64."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        rows = centred_rows(X)
+    if rows.any() and not 1e-30 < max(rows.max(), -rows.min()) < 1e30:
+        raise ValueError("X is too large or too small to square in float64; rescale it")
+    return rows

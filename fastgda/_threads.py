@@ -109,10 +109,10 @@ def even_slices(start: int, stop: int, count: int) -> list[slice]:
 
 def matmul(left: Floats, right: Floats) -> Floats:
     """`left @ right`, on all cores even while BLAS is held to one thread."""
-    cost = left.size * right.shape[1]
+    cost = left.size * right.shape[1] * left.itemsize // 8
     if cost < WORTH_THREADS:
         return left @ right
-    product = np.empty((len(left), right.shape[1]))
+    product = np.empty((len(left), right.shape[1]), np.result_type(left, right))
     tall = len(left) >= right.shape[1]
 
     def multiply(parts: Iterator[slice]) -> None:

@@ -88,6 +88,37 @@ def _is_missing(label: Any) -> bool:
         return True
 
 
+def check_row_numbers(name: str, value: Any, n_rows: int, roles: tuple[str, ...]) -> Ints:
+    """An integer array with a column for each role, whose entries number the rows of X."""
+    shape = f"shape (m, {len(roles)})"
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array of {shape}: {error}") from error
+    if array.ndim != 2 or array.shape[1] != len(roles) or len(array) == 0:
+        raise ValueError(
+            f"{name} must have {shape} with m >= 1, as row numbers of ({', '.join(roles)}); "
+            f"got shape {array.shape}"
+        )
+    if array.dtype.kind not in "iu":
+        raise ValueError(f"{name} must hold integer row numbers, not {array.dtype} values")
+    if array.min() < 0 or array.max() >= n_rows:
+        row, column = np.argwhere((array < 0) | (array >= n_rows))[0]
+        raise ValueError(
+            f"{name} has {array[row, column]} at row {row}, column {column}; "
+            f"row numbers of X run from 0 to {n_rows - 1}"
+        )
+    return array.astype(np.int64, copy=False)
+
+
+def twin_numbers(X: Floats) -> Ints:
+    """A number for each row, shared by equal rows alone."""
+    hashes = row_hashes(X)
+    if len(np.unique(hashes)) == len(X):
+        return hashes
+    return np.unique(X, axis=0, return_inverse=True)[1].ravel()
+
+
 def warn_if_inseparable(X: Floats, labels: Ints, stacklevel: int) -> None:
     """Warn of identical rows in different classes."""
     hashes = row_hashes(X)

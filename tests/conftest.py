@@ -2,12 +2,18 @@ import pytest
 from hypothesis import settings
 from sklearn.base import clone
 
-from tests.learners import LEARNERS
+from tests.learners import EMBEDDINGS, LEARNERS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=LEARNERS, ids=lambda estimator: "".join(repr(estimator).split()))
-def learner(request):
-    return clone(request.param)
+def each_of(estimators):
+    @pytest.fixture(params=estimators, ids=lambda estimator: "".join(repr(estimator).split()))
+    def fixture(request):
+        return clone(request.param)
+
+    return fixture
+
+
+learner, supervised = each_of(LEARNERS + EMBEDDINGS), each_of(LEARNERS)

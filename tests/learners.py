@@ -1,6 +1,6 @@
 """The one list of estimators that drives the shared tests."""
 
-from fastgda import GraphMetric, TripletMetric, TripletMetricCV
+from fastgda import GraphMetric, IsometricEmbedding, TripletMetric, TripletMetricCV
 
 LEARNERS = [
     GraphMetric(),
@@ -13,4 +13,10 @@ LEARNERS = [
     TripletMetric(smoothing=0, rounds=2),
     TripletMetric(diagonal=True, screening="pgb+diagonal+active"),
     TripletMetricCV(cv=2),
+]
+# These take no labels.
+EMBEDDINGS = [
+    IsometricEmbedding(),
+    IsometricEmbedding(1, loss="quadratic"),
+    IsometricEmbedding(1, loss="quadratic", max_nonzero=4, l1=1e-4),
 ]

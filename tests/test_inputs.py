@@ -36,20 +36,30 @@ def assert_usable(learner, X, y):
     [
         (spoiled(X, (3, 2), np.nan), y, "X has NaN at row 3, column 2"),
         (spoiled(X, (0, 4), -np.inf), y, "X has -inf at row 0, column 4"),
+        (X[:0], y[:0], "0 sample"),
+        (X * 1e200, y, "too large or too small"),
+    ],
+)
+def test_bad_rows(learner, X, y, message):
+    with pytest.raises(ValueError, match=message):
+        learner.fit(X, y)
+
+
+@pytest.mark.parametrize(
+    ("X", "y", "message"),
+    [
         (X, spoiled(y, 7, np.nan), "y has NaN at row 7"),
         (X, spoiled(y, 8, None), "y has None at row 8"),
         (X, ["a", "b", np.nan] * 12, "y has NaN at row 2"),
         (X, pd.Series(["a", pd.NA] * 18, dtype="string"), "at row 1"),
-        (X[:0], y[:0], "0 sample"),
         (X, y[:-1], "X has 36 rows but y has 35"),
         (X, np.column_stack([y, y]), "one label per row"),
         (X, np.ones(36), "only one class"),
-        (X * 1e200, y, "too large or too small"),
     ],
 )
-def test_bad_data(learner, X, y, message):
+def test_bad_labels(supervised, X, y, message):
     with pytest.raises(ValueError, match=message):
-        learner.fit(X, y)
+        supervised.fit(X, y)
 
 
 @pytest.mark.parametrize(
@@ -87,19 +97,23 @@ def test_tiny_classes(learner, sizes):
     assert_usable(learner, X[: sum(sizes)], np.repeat(np.arange(len(sizes)), sizes))
 
 
-def test_the_type_of_the_labels_changes_nothing(learner):
+def test_the_type_of_the_labels_changes_nothing(supervised):
     binary = y > 0
-    expected = metric(learner, X, binary.astype(int))
+    expected = metric(supervised, X, binary.astype(int))
     for labels in (binary, np.where(binary, -1, 1), np.where(binary, "a", "b").tolist()):
-        np.testing.assert_array_equal(metric(learner, X, labels), expected)
+        np.testing.assert_array_equal(metric(supervised, X, labels), expected)
 
 
 def test_duplicate_rows(learner, recwarn):
     doubled = np.vstack([X, X[:9]])
     assert_usable(learner, doubled, np.append(y, y[:9]))
     assert not recwarn.list
+
+
+def test_duplicate_rows_of_different_classes(supervised):
+    doubled = np.vstack([X, X[:9]])
     with pytest.warns(UserWarning, match="identical but have different labels"):
-        assert_usable(learner, doubled, np.append(y, y[:9] + 1))
+        assert_usable(supervised, doubled, np.append(y, y[:9] + 1))
 
 
 @pytest.mark.filterwarnings("ignore:Rows .* are identical")
@@ -147,7 +161,7 @@ def test_numpy_integers_and_an_integer_tol(learner):
 
 def test_the_same_seed_gives_the_same_result(learner):
     first, second = (clone(learner).fit(X, y).components_ for _ in range(2))
-    np.testing.assert_array_equal(first, second)
+    assert abs(first - second).max() == 0
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

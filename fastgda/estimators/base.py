@@ -58,8 +58,9 @@ class MetricEstimator(
         keywords = self.get_params(deep=False).items()
         return {name: value for name, value in keywords if name not in ("n_components", *own)}
 
-    def _adopt(self, result: MetricResult, X: Any, rows: Floats) -> Self:
-        components = result._factor.directions(self.n_components)
+    def _adopt(self, result: MetricResult, X: Any, rows: Floats, components: Matrix = None) -> Self:
+        if components is None:
+            components = result._factor.directions(self.n_components)
         # Weighting by variance makes the shares independent of each feature's units.
         shares = np.asarray((components * components).sum(axis=0)) * rows.var(axis=0)
         if not shares.any():
@@ -77,9 +78,14 @@ class MetricEstimator(
 
     def transform(self, X: Any) -> Floats:
         """Map rows to a space where the Euclidean distance is the learned one."""
+        return self._apply(self._check_new_rows(X))
+
+    def _check_new_rows(self, X: Any) -> Floats:
         check_is_fitted(self)
-        rows = validate_data(self, X, reset=False, ensure_all_finite=False)
-        return np.asarray(check_array("X", rows, 2) @ self.components_.T)
+        return check_array("X", validate_data(self, X, reset=False, ensure_all_finite=False), 2)
+
+    def _apply(self, rows: Floats) -> Floats:
+        return np.asarray(rows @ self.components_.T)
 
     def get_mahalanobis_matrix(self) -> Floats:
         """M = L'L, for L = `components_`."""

@@ -46,3 +46,16 @@ def add_pulls(rows: Floats, first: Ints, second: Ints, weights: Floats, pulls: F
                 pull = weight * (load(rows, i + k) - load(rows, j + k))
                 store(pulls, i + k, load(pulls, i + k) + pull)
                 store(pulls, j + k, load(pulls, j + k) - pull)
+
+
+@kernel
+def pair_distances(rows: Floats, first: Ints, second: Ints, out: Floats) -> None:
+    """`pair_products` of the rows with themselves, with half the loads."""
+    width = rows.shape[1]
+    for p in range(len(out)):
+        i, j = np.int64(first[p]) * width, np.int64(second[p]) * width
+        sums = spread(0.0)
+        for k in range(0, width, WIDTH):
+            difference = load(rows, i + k) - load(rows, j + k)
+            sums += difference * difference
+        out[p] = total(sums)

@@ -10,24 +10,8 @@ import math
 import numpy as np
 
 from fastgda._types import Floats, Ints
-from fastgda.kernels.jit import kernel, ordered_kernel
-
-_EXP_SERIES = tuple(1.0 / math.factorial(power) for power in range(12, -1, -1))
-
-
-@ordered_kernel
-def _exp_minus(x: float) -> float:
-    """exp(-x) to rounding, in a form that vectorises, which the C library's does not."""
-    bounded = x if x < 600.0 else 600.0
-    twos = np.rint(bounded * -1.4426950408889634)
-    rest = (twos * -0.6931471803691238 - bounded) - twos * 1.9082149292705877e-10
-    series = 0.0
-    for coefficient in _EXP_SERIES:
-        series = series * rest + coefficient
-    # Adding 1.5 * 2^52 leaves the biased exponent in the low bits.
-    exponent = np.float64(twos + 6755399441056767.0).view(np.int64)
-    power = np.int64(exponent << 52).view(np.float64)
-    return series * power if x < 600.0 else 0.0  # subnormal weights would stall BLAS
+from fastgda.kernels.exponential import exp_minus
+from fastgda.kernels.jit import kernel
 
 
 @kernel
@@ -71,7 +55,7 @@ def glr_weights(tile: Floats, ends: Ints) -> float:
         tile[i, :first] = 0.0
         row = tile[i, first:]
         for j in range(len(row)):
-            term = 4.0 * _exp_minus(row[j])
+            term = 4.0 * exp_minus(row[j])
             row[j] = -term
             total += term
     return total
@@ -128,7 +112,7 @@ def mcml_weights(tile: Floats, starts: Ints, ends: Ints, diagonal: int) -> float
         nearest = _least(row)
         mass = 0.0
         for j in range(len(row)):
-            row[j] = _exp_minus(row[j] - nearest)
+            row[j] = exp_minus(row[j] - nearest)
             mass += row[j]
         scale = -1.0 / mass
         for j in range(len(row)):

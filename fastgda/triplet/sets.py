@@ -7,11 +7,18 @@ import numpy as np
 
 from fastgda._span import centred_rows
 from fastgda._types import Floats, Ints
-from fastgda._validation import check_array, check_integer, check_labels, check_memory
-from fastgda.kernels.inputs import row_hashes
+from fastgda._validation import (
+    check_array,
+    check_integer,
+    check_labels,
+    check_memory,
+    check_row_numbers,
+    twin_numbers,
+)
 from fastgda.triplet.layouts import Grid, Layout, Listed
 from fastgda.triplet.neighbors import nearest_by_class
 
+ROLES = "anchor", "nearer", "farther"
 MOST_PAIRS = 2**32 - 1
 # The arrays that a fit holds for each pair, counted in doubles.
 FLOATS_PER_PAIR = 8
@@ -77,7 +84,7 @@ def labelled_grid(X: Floats, labels: Ints, n_neighbors: int | None) -> Grid:
     most = max(sizes.max() - 1, n - sizes.min())
     if n_neighbors is None or n_neighbors >= most:
         _check_pairs(n * (n - 1), "pass a smaller n_neighbors, such as 10")
-        twins = _twins(X)
+        twins = twin_numbers(X)
         same = labels[:, None] == labels
         chosen = np.stack([same & ~np.eye(n, dtype=bool), ~same & (twins[:, None] != twins)], 1)
         found: Ints = np.broadcast_to(np.arange(n, dtype=np.uint32), chosen.shape)
@@ -96,14 +103,6 @@ def _check_pairs(count: int, remedy: str) -> None:
         raise ValueError(f"{count:,} pairs are more than the limit of {MOST_PAIRS:,}; {remedy}")
 
 
-def _twins(X: Floats) -> Ints:
-    """A number for each row, shared by equal rows alone."""
-    hashes = row_hashes(X)
-    if len(np.unique(hashes)) == len(X):
-        return hashes
-    return np.unique(X, axis=0, return_inverse=True)[1].ravel()
-
-
 def given_layout(triplets: Any, X: Floats, stacklevel: int) -> Layout:
     """Check the user's triplets against X, and index them over shared pairs."""
     n = len(X)
@@ -111,8 +110,8 @@ def given_layout(triplets: Any, X: Floats, stacklevel: int) -> Layout:
         if triplets._grid.n_rows != n:
             raise ValueError(f"triplets were made for {triplets._grid.n_rows} rows, but X has {n}")
         return triplets._grid
-    anchors, nearer, farther = _check_indices(triplets, n).T
-    twins = _twins(X)
+    anchors, nearer, farther = check_row_numbers("triplets", triplets, n, ROLES).T
+    twins = twin_numbers(X)
     hopeless = (twins[anchors] == twins[farther]) | (twins[nearer] == twins[farther])
     if hopeless.any():
         warnings.warn(
@@ -133,24 +132,3 @@ def given_layout(triplets: Any, X: Floats, stacklevel: int) -> Layout:
         return grid
     near, far = codes.astype(np.uint32), (codes >> np.uint64(32)).astype(np.uint32)
     return Listed(n, grid.first, second, near, far)
-
-
-def _check_indices(triplets: Any, n: int) -> Ints:
-    try:
-        array = np.asarray(triplets)
-    except ValueError as error:
-        raise ValueError(f"triplets must be an array of shape (m, 3): {error}") from error
-    if array.ndim != 2 or array.shape[1] != 3 or len(array) == 0:
-        raise ValueError(
-            "triplets must come from make_triplets or have shape (m, 3) with m >= 1, as row "
-            f"numbers of (anchor, nearer, farther); got shape {array.shape}"
-        )
-    if array.dtype.kind not in "iu":
-        raise ValueError(f"triplets must hold integer row numbers, not {array.dtype} values")
-    if array.min() < 0 or array.max() >= n:
-        row, column = np.argwhere((array < 0) | (array >= n))[0]
-        raise ValueError(
-            f"triplets has {array[row, column]} at row {row}, column {column}; "
-            f"row numbers of X run from 0 to {n - 1}"
-        )
-    return array.astype(np.int64, copy=False)

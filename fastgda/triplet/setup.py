@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fastgda._factor import Factor
-from fastgda._span import Span, centred_rows
+from fastgda._span import Span, checked_centred_rows
 from fastgda._validation import (
     check_array,
     check_flag,
@@ -57,10 +57,7 @@ class Setup:
         X = check_array("X", X, 2)
         self._n_features = X.shape[1]
         init = None if init is None else check_symmetric("init", init, X.shape[1])
-        with np.errstate(over="ignore", invalid="ignore"):
-            rows = centred_rows(X)
-        if rows.any() and not 1e-30 < np.abs(rows).max() < 1e30:
-            raise ValueError("X is too large or too small to square in float64; rescale it")
+        rows = checked_centred_rows(X)
         if not diagonal:
             size = min(X.shape)
             check_memory(24 * size**2, f"a full metric of rank {size:,}", "pass diagonal=True")

@@ -11,12 +11,12 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from tests.learners import LEARNERS
+from tests.learners import EMBEDDINGS, LEARNERS
 from tests.samples import blobs
 
 
 @pytest.mark.filterwarnings("ignore:Rows .* are identical")
-@parametrize_with_checks(LEARNERS)
+@parametrize_with_checks(LEARNERS + EMBEDDINGS)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
@@ -38,26 +38,26 @@ def test_every_view_of_the_metric_agrees(learner):
         model.pair_distance(pairs[:, :, :4])
 
 
-def test_n_components_keeps_the_leading_directions_with_fixed_signs(learner):
+def test_n_components_keeps_the_leading_directions_with_fixed_signs(supervised):
     X, y = blobs(30, 5)
-    model = learner.set_params(n_components=2).fit(X, y)
+    model = supervised.set_params(n_components=2).fit(X, y)
     L, M = model.components_, model.result_.matrix
     leading = np.linalg.eigvalsh(M)[:-3:-1]
     np.testing.assert_allclose(L @ L.T, np.diag(leading), atol=1e-10)
     np.testing.assert_allclose(L @ M, leading[:, None] * L, atol=1e-10)
     assert (L.max(axis=1) >= -L.min(axis=1)).all()
     with pytest.raises(ValueError, match="n_components must be an integer from 1 to 5"):
-        learner.set_params(n_components=6).fit(X, y)
+        supervised.set_params(n_components=6).fit(X, y)
 
 
-def test_it_finds_the_one_useful_feature(learner):
+def test_it_finds_the_one_useful_feature(supervised):
     rng = np.random.default_rng(0)
     y = np.arange(120) % 2
     X = rng.normal(size=(120, 20))
     X[:, 3] = 2 * y + 0.2 * X[:, 3]
-    learned = cross_val_score(make_pipeline(learner, KNeighborsClassifier(3)), X, y, cv=3)
+    learned = cross_val_score(make_pipeline(supervised, KNeighborsClassifier(3)), X, y, cv=3)
     assert learned.mean() > cross_val_score(KNeighborsClassifier(3), X, y, cv=3).mean() + 0.03
-    importances = learner.fit(X, y).feature_importances_
+    importances = supervised.fit(X, y).feature_importances_
     assert importances.argmax() == 3 and importances.sum() == pytest.approx(1)
 
 
@@ -77,8 +77,8 @@ def test_a_failed_fit_loses_nothing(learner):
     before = learner.fit(X, y).transform(X)
     fresh = clone(learner)
     for model in (learner, fresh):
-        with pytest.raises(ValueError, match="one class"):
-            model.fit(X[:, :3], np.zeros(len(X)))
+        with pytest.raises(ValueError, match="too large"):
+            model.fit(1e200 * X[:, :3], y)
     np.testing.assert_array_equal(learner.transform(X), before)
     with pytest.raises(NotFittedError):
         fresh.get_metric()

@@ -1,0 +1,73 @@
+"""Embedding kernels and fits, and their time ratio to the semidefinite relaxation."""
+
+import numpy as np
+
+from fastgda import EmbeddingResult, IsometricEmbedding, learn_embedding, measure_distortion
+from fastgda.embedding.losses import smoothed_max
+from fastgda.embedding.secants import secants_of
+from fastgda.kernels.sparse_maps import sparse_prox
+
+from . import data
+from . import embedding_contests as contests
+from .suites import Contests, Ratio, Warmed
+from .timing import Contest
+
+KINDS = {"dense": {}, "quadratic": {"loss": "quadratic"}, "sparse": {"max_nonzero": 1600}}
+
+
+class Kernels(Warmed):
+    def prepare(self) -> None:
+        self.X = np.random.default_rng(0).normal(size=(3000, 100))
+        self.secants, self.images = secants_of(self.X[:500], None), self.X[:500, :20].copy()
+        self.model = IsometricEmbedding(20, max_nonzero=200, tol=0.1).fit(self.X[:20])
+
+    def time_value_and_gradient(self) -> None:
+        smoothed_max(self.secants, self.images, 0.01)
+
+    def time_scan(self) -> None:
+        measure_distortion(self.X, np.eye(20, 100))
+
+    def time_prox(self) -> None:
+        sparse_prox(self.X.ravel(), 0.1, 30_000)
+
+    def time_sparse_transform(self) -> None:
+        self.model.transform(self.X)
+
+
+class Fit(Warmed):
+    params = (list(KINDS),)
+    param_names = ("kind",)
+    rounds, repeat, warmup_time = 1, (2, 5, 2.0), 0
+
+    def prepare(self, _: str) -> None:
+        self.X = contests.points("squares-75")
+
+    def _fit(self, kind: str) -> EmbeddingResult:
+        return learn_embedding(self.X, 10, tol=0.01, **KINDS[kind])
+
+    def time_fit(self, kind: str) -> None:
+        self._fit(kind)
+
+    def track_distortion(self, kind: str) -> float:
+        return self._fit(kind).distortion
+
+
+class LargeFit:
+    def setup(self) -> None:
+        self.X = data.generated(5000, 30)[0]
+
+    def peakmem_twelve_million_secants(self) -> None:
+        learn_embedding(self.X, 16, tol=0.03)
+
+
+class AgainstNuMax(Ratio):
+    """SCS takes minutes on 75 rows: plots/embedding_speed.py runs that."""
+
+    params = (["squares-30"], ["admm", "scs"])
+    param_names = ("data", "solver")
+
+    def contest(self, name: str, solver: str) -> Contest:
+        return contests.against_numax(name, 0.25, solver)
+
+    def setup_cache(self) -> Contests:
+        return self.run_all()

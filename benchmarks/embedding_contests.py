@@ -1,0 +1,59 @@
+"""Embedding against its baselines. asv and plots/embedding_speed.py both run these."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fastgda import EmbeddingResult, learn_embedding
+from fastgda._types import Floats
+from fastgda.baselines import numax
+from fastgda.datasets import translating_squares
+
+from . import data
+from .plain_embedding import plain_lbfgs
+from .timing import Contest, race, repeat
+
+
+def points(name: str) -> Floats:
+    """So many rows, evenly spaced, as in "mnist5k-75" or "squares-40"."""
+    source, count = name.split("-")
+    if source == "squares":
+        return translating_squares(int(count), random_state=0)
+    X = data.read(source)[0]
+    return np.ascontiguousarray(X[:: len(X) // int(count)][: int(count)])
+
+
+def first_hit(X: Floats, distortion: float) -> EmbeddingResult:
+    """The search for a rank, called off at the first one that reaches the distortion."""
+    with warnings.catch_warnings(action="ignore"):
+        return learn_embedding(
+            X, distortion=distortion, callback=lambda now: now.objective < distortion * (1 - 1e-6)
+        )
+
+
+def against_numax(name: str, distortion: float, solver: str, *, smallest: bool = True) -> Contest:
+    """Whole calls to one distortion. The quality is the rank."""
+    X = points(name)
+    ours = partial(learn_embedding if smallest else first_hit, X, distortion=distortion)
+    ours(), numax(X[:5], distortion, solver=solver)
+    *times, result, relaxed = race(ours, partial(numax, X, distortion, solver=solver))
+    assert result.distortion <= distortion and relaxed.converged
+    return Contest(*times, len(result.components), len(relaxed.components))
+
+
+def against_plain_lbfgs(name: str, rank: int) -> Contest:
+    """Time until we first have a distortion as low as the baseline's final one."""
+    X = points(name)
+    ours = partial(learn_embedding, X, rank)
+    ours()
+    runs, theirs = repeat(ours, 4.0), []
+    for threads in (1, None):  # the baseline gets whichever is faster
+        with threadpool_limits(threads):
+            theirs += repeat(partial(plain_lbfgs, X, rank))
+        runs += repeat(ours, 4.0)
+    seconds, goal = min(theirs)
+    histories = [result.history for _, result in runs]
+    arrival = np.median([h.seconds[h.objective <= goal].min(initial=np.inf) for h in histories])
+    return Contest(float(arrival), seconds, runs[0][1].distortion, goal)

@@ -1,0 +1,1 @@
+"""Sparse, low-rank linear maps that nearly keep every distance."""

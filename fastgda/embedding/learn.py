@@ -1,0 +1,191 @@
+"""The public function of near-isometric embedding."""
+
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fastgda._factor import Factor, signed
+from fastgda._monitor import Callback, Monitor, warn_unconverged
+from fastgda._threads import own_threads
+from fastgda._types import Floats, Matrix
+from fastgda._validation import check_integer, check_memory, check_option, check_real, check_seed
+from fastgda.embedding.distortion import Points
+from fastgda.embedding.embedder import SOLVERS, Embedder
+from fastgda.embedding.losses import squares
+from fastgda.embedding.ranks import smallest_rank
+from fastgda.result import MetricResult
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EmbeddingResult(MetricResult):
+    """A `MetricResult` of `learn_embedding`.
+
+    Attributes
+    ----------
+    distortion : float
+        The exact maximum of ``abs(ratio - 1)`` over all the pairs asked for.
+    objective : float
+        `distortion`, or for the quadratic loss the sum of ``(ratio - 1)**2``.
+    gap : None
+        The problem is not convex, so nothing bounds the optimum. `history.gap` is NaN.
+    history : History
+        Of every stage in turn, so its objective rises where a new rank or a sparse stage begins.
+    """
+
+    distortion: float
+    gap: None = None  # type: ignore[assignment]
+
+    @cached_property
+    def components(self) -> Matrix:
+        """The map L, of shape (rank, d), longest row first: the images are ``X @ L.T``.
+
+        It is a SciPy sparse array if `max_nonzero` or `l1` was set. Otherwise rows are orthogonal.
+        """
+        rows = self._factor.rows
+        return rows if sparse.issparse(rows) else self._factor.directions(len(rows))
+
+
+def as_result(
+    points: Points,
+    components: Floats,
+    monitor: Monitor,
+    *,
+    loss: str = "max",
+    rescale: bool = True,
+    is_sparse: bool = False,
+    target: float | None = None,
+) -> EmbeddingResult:
+    """Measure a map of `points.features` on all the secants, and keep it."""
+    if loss == "quadratic":
+        objective, _, spread, _ = squares(points.secants(), points.images(components))
+        distortion = spread.distortion
+    else:
+        spread = points.spread(components)
+        objective = distortion = spread.best_distortion if rescale else spread.distortion
+        components = spread.best_scale * components if rescale else components
+    rows: Matrix = points.widened(components)
+    if is_sparse:
+        rows = sparse.csr_array(signed(rows[np.argsort(-(rows**2).sum(axis=1), kind="stable")]))
+    converged = monitor.running and (target is None or distortion <= target)
+    monitor.finish(objective, np.nan)
+    return EmbeddingResult(
+        objective=objective,
+        distortion=distortion,
+        converged=converged,
+        n_iter=monitor.n_iter,
+        history=monitor.history(),
+        _factor=Factor(rows),
+    )
+
+
+def learn_embedding(
+    X: Any,
+    n_components: int | None = None,
+    *,
+    distortion: float | None = None,
+    max_nonzero: int | None = None,
+    l1: float = 0.0,
+    loss: str = "max",
+    pairs: Any = None,
+    tol: float | str = "auto",
+    max_iter: int = 50_000,
+    init: Any = None,
+    random_state: Any = 0,
+    verbose: bool = False,
+    callback: Callback | None = None,
+) -> EmbeddingResult:
+    """Learn a small or sparse linear map L that nearly keeps every distance between the rows.
+
+    A pair's ratio is ``|L (x - z)|^2 / |x - z|^2``, and the distortion is the largest
+    ``abs(ratio - 1)``. Duplicate rows make no pair. The problem is that of Fast Adaptive Metric
+    Learning (FAML).
+
+    Parameters
+    ----------
+    X : array of shape (n, d)
+    n_components : int, optional
+        The rank of L. Pass this or `distortion`.
+    distortion : float in (0, 1), optional
+        Find the smallest rank at which the solver reaches this distortion, and stop there.
+    max_nonzero : int, optional
+        The most non-zero entries that all of L may have.
+    l1 : float
+        A penalty on the sum of L's absolute entries, which chooses the non-zero ones. They are
+        then refitted without it.
+    loss : {"max", "quadratic"}
+        Minimise the distortion, or the sum of ``(ratio - 1)**2``.
+    pairs : integer array of shape (m, 2), optional
+        Row numbers of the pairs that count. The default is every pair.
+    tol : float or "auto"
+        Stop once the smoothing costs less than this share of the distortion and progress is slow.
+        "auto" is 0.002 up to 10,000 pairs, and 0.01 from 50,000.
+    max_iter : int
+        The most steps to take, over all stages and ranks.
+    init : array of shape (n_components, d), optional
+        A map to start from, in place of the secants' principal directions.
+    random_state : int, Generator or None
+        Seeds the start.
+    verbose : bool
+        Show a progress bar with the objective.
+    callback : callable, optional
+        Receives a `Progress` after each iteration, and stops the fit by returning True.
+
+    Warns
+    -----
+    sklearn.exceptions.ConvergenceWarning
+        If the fit is cut short, or cannot reach `distortion`. The result is then the best found.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> result = learn_embedding(load_digits().data[:50], distortion=0.2)
+    >>> result.distortion <= 0.2, len(result.components) < 16
+    (True, True)
+    """
+    began = time.perf_counter()
+    if (n_components is None) == (distortion is None):
+        raise ValueError("pass exactly one of n_components and distortion")
+    if distortion is not None:
+        distortion = check_real("distortion", distortion, 1e-9, 1.0)
+        if init is not None:
+            raise ValueError("init fixes the rank; pass n_components in place of distortion")
+    if max_nonzero is not None:
+        max_nonzero = check_integer("max_nonzero", max_nonzero, 1)
+    l1 = check_real("l1", l1, 0.0)
+    share = None if isinstance(tol, str) and tol == "auto" else check_real("tol", tol, 0.0)
+    loss, max_iter = check_option("loss", loss, SOLVERS), check_integer("max_iter", max_iter, 1)
+    rng = np.random.default_rng(check_seed(random_state))
+    with Monitor(began, max_iter, verbose, callback) as monitor, own_threads():
+        points = Points(X, pairs)
+        rank = check_integer(
+            "n_components", 1 if distortion else n_components, 1, points.n_features
+        )
+        check_memory(6 * min(points.rows.shape) ** 2, "the span of X", "pass fewer rows")
+        if init is not None:
+            init = points.narrowed("init", init)
+            if len(init) != rank or (init.size and not 1e-30 < np.abs(init).max() < 1e30):
+                raise ValueError(f"init must have {rank} rows, and be neither zero nor huge")
+        components: Floats = np.zeros((rank, len(points.features)))
+        if components.size:
+            embedder = Embedder(
+                points.rows, points.pairs, loss, l1, max_nonzero, share, rng, monitor
+            )
+            if embedder.secants.n_pairs and distortion:
+                # The margin covers the rounding between the solver's measure and the last one.
+                components = smallest_rank(embedder, distortion * (1.0 - 1e-6)).components
+            elif embedder.secants.n_pairs:
+                components = embedder.fit(rank, None, init).components
+        is_sparse = l1 > 0.0 or max_nonzero is not None
+        result = as_result(
+            points, components, monitor, loss=loss, is_sparse=is_sparse, target=distortion
+        )
+    if not result.converged:
+        cause = monitor.cause
+        if monitor.running:
+            cause = f"no rank reached distortion={distortion:g}; allow more, or more non-zeros"
+        warn_unconverged(f"The fit stopped at a distortion of {result.distortion:.3g}: {cause}.", 2)
+    return result

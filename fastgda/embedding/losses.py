@@ -1,0 +1,107 @@
+"""The two losses of a map's ratios 1 + z, with their gradients by the images."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fastgda._types import Floats
+from fastgda.embedding.secants import Block, Secants
+from fastgda.kernels.differences import add_pulls
+from fastgda.kernels.secants import softmax_weights, square_weights
+
+
+class Spread(NamedTuple):
+    """The least and the most of some ratios."""
+
+    least: float
+    most: float
+
+    @classmethod
+    def of(cls, ratios: Floats) -> "Spread":
+        return cls(float(ratios.min(initial=np.inf)), float(ratios.max(initial=0.0)))
+
+    def union(self, other: "Spread") -> "Spread":
+        return Spread(min(self.least, other.least), max(self.most, other.most))
+
+    @property
+    def distortion(self) -> float:
+        return max(self.most - 1.0, 1.0 - self.least, 0.0)
+
+    @property
+    def best_scale(self) -> float:
+        """The factor for the map that makes the distortion least."""
+        return math.sqrt(2.0 / (self.least + self.most)) if self.most else 1.0
+
+    @property
+    def best_distortion(self) -> float:
+        if not self.most:  # there are no pairs, or the map is zero
+            return self.distortion
+        return (self.most - self.least) / (self.most + self.least)
+
+
+EMPTY = Spread(np.inf, 0.0)
+
+
+class Reading(NamedTuple):
+    """`strain` is the softmax's mean of ±z. Where the gradient is 0, no nearby map does better."""
+
+    value: float
+    gradient: Floats
+    spread: Spread
+    strain: float = 0.0
+
+
+class _Softmax:
+    """Sums of exp((±z - peak) / smoothing), rescaled whenever the peak rises."""
+
+    def __init__(self, images: Floats, smoothing: float) -> None:
+        self._images, self._smoothing = images, smoothing
+        self.pulls, self.spread, self.total, self.moment = np.zeros(images.shape), EMPTY, 0.0, 0.0
+
+    def widen(self, spread: Spread) -> None:
+        peak, self.spread = self.spread.distortion, self.spread.union(spread)
+        if self.total and peak < self.spread.distortion:
+            shrink = math.exp((peak - self.spread.distortion) / self._smoothing)
+            self.pulls *= shrink
+            self.total, self.moment = shrink * self.total, shrink * self.moment
+
+    def add(self, blocks: Iterator[Block]) -> "_Softmax":
+        for first, second, inverses, ratios in blocks:
+            self.widen(Spread.of(ratios))
+            sums = softmax_weights(ratios, inverses, self.spread.distortion, self._smoothing)
+            add_pulls(self._images, first, second, ratios, self.pulls)
+            self.total, self.moment = self.total + sums[0], self.moment + sums[1]
+        return self
+
+
+def smoothed_max(secants: Secants, images: Floats, smoothing: float) -> Reading:
+    """smoothing * log of the sum of exp(z / smoothing) + exp(-z / smoothing)."""
+    sums, *others = secants.share(images, lambda blocks: _Softmax(images, smoothing).add(blocks))
+    for other in others:
+        sums.widen(other.spread)
+        other.widen(sums.spread)
+        sums.pulls += other.pulls
+        sums.total, sums.moment = sums.total + other.total, sums.moment + other.moment
+    sums.pulls *= 2.0 / sums.total
+    value = sums.spread.distortion + smoothing * math.log(sums.total)
+    return Reading(value, sums.pulls, sums.spread, sums.moment / sums.total)
+
+
+def squares(secants: Secants, images: Floats) -> Reading:
+    """The sum of z^2."""
+
+    def work(blocks: Iterator[Block]) -> Reading:
+        pulls, spread, total = np.zeros(images.shape), EMPTY, 0.0
+        for first, second, inverses, ratios in blocks:
+            spread = spread.union(Spread.of(ratios))
+            total += square_weights(ratios, inverses)
+            add_pulls(images, first, second, ratios, pulls)
+        return Reading(total, 2.0 * pulls, spread)
+
+    (total, gradient, spread, _), *others = secants.share(images, work)
+    for other in others:
+        total, gradient = total + other.value, gradient + other.gradient
+        spread = spread.union(other.spread)
+    return Reading(total, gradient, spread)

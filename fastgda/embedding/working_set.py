@@ -1,0 +1,53 @@
+"""Column generation: the pairs that the maximum is likely to depend on, renewed by scans of all."""
+
+import numpy as np
+
+from fastgda._types import Floats
+from fastgda.embedding.losses import Spread
+from fastgda.embedding.secants import Listed, Secants, joined
+
+# A scan takes a pair from each end for each variable, as about so many bind at a minimum.
+LEAST_COUNT, MOST_COUNT = 2000, 500_000
+GROWTH, DECAY = 1.2, 0.95
+
+
+class WorkingSet:
+    """`pairs` is ready after the first `scan`."""
+
+    pairs: Listed
+
+    def __init__(self, secants: Secants, n_variables: int) -> None:
+        self._secants, self._scanned = secants, False
+        self._least = self._count = min(max(n_variables, LEAST_COUNT), MOST_COUNT)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.pairs is self._secants
+
+    def scan(self, images: Floats) -> Spread:
+        """Keep the worst of all pairs and the worst of the old set. Returns the exact spread."""
+        secants = self._secants
+        worst, (low, high) = secants.extremes(images, self._count)
+        spread = Spread.of(worst.ratios)
+        if isinstance(secants, Listed) and secants.n_pairs <= 4 * self._count:
+            self.pairs = secants
+        elif self._scanned:
+            old, _ = self.pairs.extremes(images, self._count)
+            missing = old.take(np.flatnonzero((low < old.ratios) & (old.ratios < high)))
+            self.pairs = Listed(*joined([worst, missing])[:3])
+        else:
+            self.pairs = Listed(*worst[:3])
+        self._scanned = True
+        return spread
+
+    def adapt(self, too_small: bool) -> bool:
+        """Resize the next scan, and return whether it grew."""
+        before = self._count
+        count = int(before * (GROWTH if too_small else DECAY))
+        self._count = min(max(count, self._least), MOST_COUNT)
+        return self._count > before
+
+    def steps_per_scan(self, width: int, chart_cost: int) -> int:
+        """Together they take a few times as long as the scan does."""
+        step = 2 * self.pairs.cost(width) + chart_cost
+        return int(np.clip(2 * self._secants.cost(width) / step, 10, 50))

@@ -1,0 +1,97 @@
+"""Near-isometric embedding as a scikit-learn transformer."""
+
+from typing import Any, Self
+
+from scipy import sparse
+
+from fastgda._monitor import Callback
+from fastgda._types import Floats
+from fastgda.embedding.distortion import measure_distortion
+from fastgda.embedding.learn import learn_embedding
+from fastgda.embedding.sparse_map import apply_sparse
+from fastgda.estimators.base import MetricEstimator
+
+DEFAULT_DISTORTION = 0.1
+
+
+class IsometricEmbedding(MetricEstimator):
+    """Learn a small or sparse linear map that nearly keeps every distance between the rows.
+
+    Parameters
+    ----------
+    n_components, distortion
+        Pass at most one. With neither, `distortion` is 0.1.
+    **others
+        As in `learn_embedding`.
+
+    Attributes
+    ----------
+    components_ : array of shape (n_components_, d)
+        The map. It is a SciPy sparse array if `max_nonzero` or `l1` is set.
+    n_components_ : int
+    distortion_ : float
+        The exact distortion on the training pairs. New points fare worse: see `measure_distortion`.
+    feature_importances_ : ndarray of shape (d,)
+        Each feature's share of the sum of M_kk * variance_k.
+    result_ : EmbeddingResult
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> X = load_digits().data[:100]
+    >>> model = IsometricEmbedding(16, max_nonzero=300).fit(X)
+    >>> model.transform(X).shape, model.components_.nnz
+    ((100, 16), 300)
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        distortion: float | None = None,
+        max_nonzero: int | None = None,
+        l1: float = 0.0,
+        loss: str = "max",
+        tol: float | str = "auto",
+        max_iter: int = 50_000,
+        init: Any = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+        callback: Callback | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.distortion = distortion
+        self.max_nonzero = max_nonzero
+        self.l1 = l1
+        self.loss = loss
+        self.tol = tol
+        self.max_iter = max_iter
+        self.init = init
+        self.random_state = random_state
+        self.verbose = verbose
+        self.callback = callback
+
+    def fit(self, X: Any, y: Any = None, *, pairs: Any = None) -> Self:
+        """Learn from all pairs of rows, or from the row numbers in `pairs`. y is not used."""
+        rows, keywords = self._check_rows(X), self._learner_keywords()
+        if self.n_components is None and self.distortion is None:
+            keywords["distortion"] = DEFAULT_DISTORTION
+        result = learn_embedding(rows, self.n_components, pairs=pairs, **keywords)
+        self._adopt(result, X, rows, result.components)
+        self.n_components_, self.distortion_ = self._n_features_out, result.distortion
+        return self
+
+    def measure_distortion(self, X: Any, *, pairs: Any = None) -> float:
+        """The map's exact distortion on the pairs of these rows."""
+        return measure_distortion(self._check_new_rows(X), self.components_, pairs=pairs)
+
+    def _apply(self, rows: Floats) -> Floats:
+        if sparse.issparse(self.components_):
+            return apply_sparse(rows, self.components_)
+        return super()._apply(rows)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False
+        return tags

@@ -1,0 +1,24 @@
+"""An exponential that vectorises, which the C library's does not."""
+
+import math
+
+import numpy as np
+
+from fastgda.kernels.jit import ordered_kernel
+
+_SERIES = tuple(1.0 / math.factorial(power) for power in range(12, -1, -1))
+
+
+@ordered_kernel
+def exp_minus(x: float) -> float:
+    """exp(-x) to rounding."""
+    bounded = x if x < 600.0 else 600.0
+    twos = np.rint(bounded * -1.4426950408889634)
+    rest = (twos * -0.6931471803691238 - bounded) - twos * 1.9082149292705877e-10
+    series = 0.0
+    for coefficient in _SERIES:
+        series = series * rest + coefficient
+    # Adding 1.5 * 2^52 leaves the biased exponent in the low bits.
+    exponent = np.float64(twos + 6755399441056767.0).view(np.int64)
+    power = np.int64(exponent << 52).view(np.float64)
+    return series * power if x < 600.0 else 0.0  # subnormal weights would stall BLAS

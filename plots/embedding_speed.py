@@ -1,0 +1,82 @@
+"""Measures the embedding's tables in docs/benchmarks.md, and prints them as Markdown.
+
+FASTGDA_DATA=folder python -m plots.embedding_speed [TABLE ...]
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from benchmarks import data
+from benchmarks import embedding_contests as contests
+from benchmarks.timing import race, timed
+from fastgda import IsometricEmbedding, learn_embedding, measure_distortion
+from fastgda.baselines import gaussian_embedding, pca_embedding
+from plots.tables import CONTEST, Row, cells, in_new_process, print_tables, seconds
+
+
+def distortions() -> Iterator[Row]:
+    yield ["rows", "rank", "dense", "10% non-zero", "PCA", "PCA, rescaled", "Gaussian", "times"]
+    unseen = data.read("mnist5k")[0][1::10]
+    learn_embedding(unseen[:20], 3, max_nonzero=99)
+    for count, rank in ((75, 10), (75, 20), (500, 20), (500, 40)):
+        X = contests.points(f"mnist5k-{count}")
+        budgets = None, rank * X.shape[1] // 10
+        ours = [timed(partial(learn_embedding, X, rank, max_nonzero=most)) for most in budgets]
+        results = [result for _, result in ours]
+        results += [pca_embedding(X, rank), pca_embedding(X, rank, rescale=True)]
+        results.append(gaussian_embedding(X, rank, random_state=0))
+        both = [
+            f"{r.distortion:.4f} ({measure_distortion(unseen, r.components):.2f})" for r in results
+        ]
+        yield [count, rank, *both, ", ".join(seconds(time) for time, _ in ours)]
+
+
+def relaxation(solver: str = "admm") -> Iterator[Row]:
+    yield ["distortion", "solver", "our fit ends at", *CONTEST[:3], "our rank", "its rank"]
+    for distortion in (0.25, 0.1, 0.03, 0.003) if solver == "admm" else (0.25,):
+        contest = contests.against_numax("mnist5k-75", distortion, solver)
+        yield [distortion, solver, "the smallest rank", *cells(contest)]
+    if solver == "admm":
+        contest = contests.against_numax("mnist5k-75", 0.25, solver, smallest=False)
+        yield [0.25, solver, "the first rank to reach it", *cells(contest)]
+
+
+def plain() -> Iterator[Row]:
+    yield ["rank", *CONTEST[:3], "our distortion", "its distortion"]
+    for rank in (20, 40):
+        yield [rank, *cells(contests.against_plain_lbfgs("mnist5k-500", rank))]
+
+
+def transform() -> Iterator[Row]:
+    yield ["features", "rank", "non-zero", "sparse", "dense"]
+    rng = np.random.default_rng(0)
+    for features, rank, density in ((784, 40, 0.1), (784, 40, 0.01), (10_000, 200, 0.1)):
+        X = rng.normal(size=(8_000_000 // features, features))
+        thin, full = (IsometricEmbedding(1).fit(X[:2]) for _ in range(2))
+        thin.components_ = sparse.random_array((rank, features), density=density, rng=rng).tocsr()
+        full.components_ = thin.components_.toarray()
+        thin.transform(X)
+        times = race(partial(thin.transform, X), partial(full.transform, X))[:2]
+        yield [f"{features:,}", rank, f"{density:.0%}", *(seconds(t / len(X)) for t in times)]
+
+
+def memory() -> Iterator[Row]:
+    yield ["data", "map", "time", "peak memory", "with the data and imports alone"]
+    wide = "X = np.random.default_rng(0).random((50, 42_543))"
+    for name, load, options in (
+        ("50 x 42,543", wide, "20"),
+        ("50 x 42,543", wide, "20, max_nonzero=85_086, tol=0.02"),
+        ("all of mnist5k", "from benchmarks import data; X = data.read('mnist5k')[0]", "40"),
+    ):
+        setup = f"import numpy as np; from fastgda import learn_embedding as f; {load}"
+        elapsed, megabytes = in_new_process(setup, f"assert f(X, {options}).converged")
+        sizes = (f"{size:.0f} MB" for size in (megabytes, in_new_process(setup, "0")[1]))
+        yield [name, f"`{options}`", seconds(elapsed), *sizes]
+
+
+if __name__ == "__main__":
+    tables = {f.__name__: f for f in (distortions, relaxation, plain, transform, memory)}
+    print_tables(tables | {"scs": partial(relaxation, "scs")}, __doc__)
