@@ -8,12 +8,13 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import pdist
 
 from benchmarks import data
 from benchmarks import embedding_contests as contests
 from benchmarks.timing import race, timed
 from fastgda import IsometricEmbedding, learn_embedding, measure_distortion
-from fastgda.baselines import gaussian_embedding, pca_embedding
+from fastgda.baselines import gaussian_embedding, numax, pca_embedding
 from plots.tables import CONTEST, Row, cells, in_new_process, print_tables, seconds
 
 
@@ -39,9 +40,19 @@ def relaxation(solver: str = "admm") -> Iterator[Row]:
     for distortion in (0.25, 0.1, 0.03, 0.003) if solver == "admm" else (0.25,):
         contest = contests.against_numax("mnist5k-75", distortion, solver)
         yield [distortion, solver, "the smallest rank", *cells(contest)]
-    if solver == "admm":
-        contest = contests.against_numax("mnist5k-75", 0.25, solver, smallest=False)
-        yield [0.25, solver, "the first rank to reach it", *cells(contest)]
+    contest = contests.against_numax("mnist5k-75", 0.25, solver, smallest=False)
+    yield [0.25, solver, "the first rank to reach it", *cells(contest)]
+
+
+def new_points() -> Iterator[Row]:
+    yield ["distortion", "map", "rank", "least ratio", "median", "most"]
+    X, unseen = contests.points("mnist5k-75"), data.read("mnist5k")[0][1::10]
+    for distortion in (0.25, 0.1):
+        ours, relaxed = learn_embedding(X, distortion=distortion), numax(X, distortion)
+        for name, result in (("fastgda", ours), ("NuMax", relaxed)):
+            ratios = (pdist(unseen @ result.components.T) / pdist(unseen)) ** 2
+            shown = (f"{ratio:.2f}" for ratio in np.quantile(ratios, [0, 0.5, 1]))
+            yield [distortion, name, len(result.components), *shown]
 
 
 def plain() -> Iterator[Row]:
@@ -78,5 +89,5 @@ def memory() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    tables = {f.__name__: f for f in (distortions, relaxation, plain, transform, memory)}
+    tables = {f.__name__: f for f in (distortions, relaxation, new_points, plain, transform, memory)}
     print_tables(tables | {"scs": partial(relaxation, "scs")}, __doc__)
