@@ -4,10 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fastgda.bregman.descriptors import region_covariances
+    from fastgda.bregman.labelled import learn_covariance_metric
+    from fastgda.bregman.learn import PairResult, learn_pair_metric
     from fastgda.embedding.distortion import measure_distortion
     from fastgda.embedding.learn import EmbeddingResult, learn_embedding
+    from fastgda.estimators.covariance import CovarianceMetric
     from fastgda.estimators.embedding import IsometricEmbedding
     from fastgda.estimators.graph import GraphMetric
+    from fastgda.estimators.pair import PairMetric
     from fastgda.estimators.triplet import TripletMetric
     from fastgda.estimators.triplet_cv import TripletMetricCV
     from fastgda.graph.alignment import DiscAlignment, align_discs, first_eigenpair
@@ -20,6 +25,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "CovarianceMetric",
     "DiscAlignment",
     "EmbeddingResult",
     "GraphMetric",
@@ -27,6 +33,8 @@ __all__ = [
     "History",
     "IsometricEmbedding",
     "MetricResult",
+    "PairMetric",
+    "PairResult",
     "Progress",
     "TripletMetric",
     "TripletMetricCV",
@@ -34,16 +42,20 @@ __all__ = [
     "Triplets",
     "align_discs",
     "first_eigenpair",
+    "learn_covariance_metric",
     "learn_embedding",
     "learn_graph_metric",
+    "learn_pair_metric",
     "learn_triplet_metric",
     "make_triplets",
     "measure_distortion",
+    "region_covariances",
     "triplet_path",
 ]
 
 # Loaded on first use, so that importing the package costs neither Numba nor scikit-learn.
 _HOMES = {
+    "CovarianceMetric": "estimators.covariance",
     "DiscAlignment": "graph.alignment",
     "EmbeddingResult": "embedding.learn",
     "GraphMetric": "estimators.graph",
@@ -51,6 +63,8 @@ _HOMES = {
     "History": "result",
     "IsometricEmbedding": "estimators.embedding",
     "MetricResult": "result",
+    "PairMetric": "estimators.pair",
+    "PairResult": "bregman.learn",
     "Progress": "result",
     "TripletMetric": "estimators.triplet",
     "TripletMetricCV": "estimators.triplet_cv",
@@ -58,11 +72,14 @@ _HOMES = {
     "Triplets": "triplet.sets",
     "align_discs": "graph.alignment",
     "first_eigenpair": "graph.alignment",
+    "learn_covariance_metric": "bregman.labelled",
     "learn_embedding": "embedding.learn",
     "learn_graph_metric": "graph.learn",
+    "learn_pair_metric": "bregman.learn",
     "learn_triplet_metric": "triplet.learn",
     "make_triplets": "triplet.sets",
     "measure_distortion": "embedding.distortion",
+    "region_covariances": "bregman.descriptors",
     "triplet_path": "triplet.path",
 }
 

@@ -12,7 +12,7 @@ from fastgda._types import Floats, Ints
 from fastgda.kernels.inputs import row_hashes
 
 
-def check_array(name: str, value: Any, ndim: int) -> Floats:
+def check_array(name: str, value: Any, ndim: int | tuple[int, ...]) -> Floats:
     """A finite, non-empty, C-ordered float64 array. It may be the caller's: never write to it."""
     if sparse.issparse(value):
         raise ValueError(f"{name} is sparse, which is not supported; pass {name}.toarray()")
@@ -25,8 +25,10 @@ def check_array(name: str, value: Any, ndim: int) -> Floats:
         array = np.asarray(array, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from error
-    if array.ndim != ndim:
-        raise ValueError(f"{name} must be {ndim}-dimensional, but has shape {array.shape}")
+    allowed = (ndim,) if isinstance(ndim, int) else ndim
+    if array.ndim not in allowed:
+        wanted = "- or ".join(map(str, allowed))
+        raise ValueError(f"{name} must be {wanted}-dimensional, but has shape {array.shape}")
     if array.size == 0:
         missing = "rows" if len(array) == 0 else "columns"
         raise ValueError(f"{name} has no {missing}: its shape is {array.shape}")
@@ -38,6 +40,8 @@ def check_array(name: str, value: Any, ndim: int) -> Floats:
 
 def not_finite(name: str, value: float, *place: int) -> ValueError:
     where = ", ".join(f"{axis} {k}" for axis, k in zip(("row", "column"), place, strict=False))
+    if len(place) > 2:
+        where = f"index {tuple(map(int, place))}"
     kind = "NaN" if np.isnan(value) else value
     return ValueError(f"{name} has {kind} at {where}; every value must be finite")
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from fastgda._types import Floats
+from fastgda._types import Flags, Floats
 from fastgda._validation import check_integer, check_memory, check_seed
 
-__all__ = ["translating_squares"]
+__all__ = ["random_pairs", "translating_squares"]
 
 
 def translating_squares(
@@ -38,3 +38,18 @@ def translating_squares(
     down, across = (np.arange(size) - corner[:, None] for corner in np.divmod(places, offsets))
     inside = ((down >= 0) & (down < side))[:, :, None] & ((across >= 0) & (across < side))[:, None]
     return inside.reshape(count, -1).astype(np.float64)
+
+
+def random_pairs(size: int, n_pairs: int = 50, *, random_state: Any = None) -> tuple[Floats, Flags]:
+    """The stochastic Dykstra paper's problem: uniform square differences, similar at random.
+
+    Examples
+    --------
+    >>> differences, similar = random_pairs(10)
+    >>> differences.shape, similar.shape
+    ((50, 10, 10), (50,))
+    """
+    size, n_pairs = check_integer("size", size, 1), check_integer("n_pairs", n_pairs, 1)
+    check_memory(n_pairs * size**2, f"{n_pairs:,} differences", "pass a smaller size or n_pairs")
+    rng = np.random.default_rng(check_seed(random_state))
+    return rng.uniform(-0.5, 0.5, (n_pairs, size, size)), rng.random(n_pairs) < 0.5

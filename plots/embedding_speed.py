@@ -89,5 +89,7 @@ def memory() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    tables = {f.__name__: f for f in (distortions, relaxation, new_points, plain, transform, memory)}
+    tables = {
+        f.__name__: f for f in (distortions, relaxation, new_points, plain, transform, memory)
+    }
     print_tables(tables | {"scs": partial(relaxation, "scs")}, __doc__)

@@ -1,6 +1,6 @@
 """The one list of estimators that drives the shared tests."""
 
-from fastgda import GraphMetric, IsometricEmbedding, TripletMetric, TripletMetricCV
+from fastgda import GraphMetric, IsometricEmbedding, PairMetric, TripletMetric, TripletMetricCV
 
 LEARNERS = [
     GraphMetric(),
@@ -13,6 +13,8 @@ LEARNERS = [
     TripletMetric(smoothing=0, rounds=2),
     TripletMetric(diagonal=True, screening="pgb+diagonal+active"),
     TripletMetricCV(cv=2),
+    PairMetric(),
+    PairMetric(divergence="entropy", n_neighbors=None),
 ]
 # These take no labels.
 EMBEDDINGS = [

@@ -2,14 +2,11 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from fastgda._types import Floats
+from fastgda._conjugate import conjugate_gradients
 from fastgda.triplet.charts import Chart, Curved, DiagonalChart, FullChart, Whitener
 from fastgda.triplet.cones import Full, Metric, inner
 from fastgda.triplet.loss import Point
 
-MOST_PRODUCTS = 200
 # The Hessian changes from step to step, so a closer solve would be wasted.
 RESIDUAL_SHARE = 0.1
 
@@ -26,7 +23,7 @@ class Newton:
         curved = Curved.at(point, self._blur * min(point.smoothing, 1.0))
         for _ in range(6):
             chart = self._chart(point, curved)
-            step = conjugate_gradients(chart, RESIDUAL_SHARE)
+            step = conjugate_gradients(chart.product, chart.target, chart.scales, RESIDUAL_SHARE)
             length = 1.0
             while length > 1e-12:
                 metric = chart.metric(step, length)
@@ -64,24 +61,3 @@ class Newton:
         self._whitener = self._whitener or Whitener(len(point.moment))
         self._whitener.fit(curved, point.reg, point.smoothing)
         return FullChart(point, curved, self._whitener, self._damping)
-
-
-def conjugate_gradients(chart: Chart, reduction: float) -> Floats:
-    """Solve the chart's system until its scaled residual has shrunk by `reduction`."""
-    step, residual = np.zeros(chart.target.shape), chart.target.copy()
-    direction = residual / chart.scales
-    size = inner(residual, direction)
-    enough = reduction**2 * size
-    for _ in range(MOST_PRODUCTS):
-        if size <= enough:
-            break
-        image = chart.product(direction)
-        curvature = inner(direction, image)
-        if curvature <= 0.0:
-            break
-        step += size / curvature * direction
-        residual -= size / curvature * image
-        scaled = residual / chart.scales
-        before, size = size, inner(residual, scaled)
-        direction = scaled + size / before * direction
-    return step

@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from fastgda._neighbors import nearest_by_class
 from fastgda._span import centred_rows
 from fastgda._types import Floats, Ints
 from fastgda._validation import (
@@ -16,7 +17,6 @@ from fastgda._validation import (
     twin_numbers,
 )
 from fastgda.triplet.layouts import Grid, Layout, Listed
-from fastgda.triplet.neighbors import nearest_by_class
 
 ROLES = "anchor", "nearer", "farther"
 MOST_PAIRS = 2**32 - 1

@@ -1,0 +1,86 @@
+"""Pair learning against its baselines. asv and plots/bregman_speed.py both run these."""
+
+import os
+import subprocess
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastgda import PairMetric, learn_pair_metric
+from fastgda._types import Flags, Floats
+from fastgda.baselines import naive_dykstra
+from fastgda.bregman import sampling
+from fastgda.datasets import random_pairs
+
+from . import peer_itml
+from .timing import Contest, race, repeat
+from .triplet_contests import split
+
+
+def paper_problem(size: int, penalty: float, seed: int = 0) -> dict[str, Any]:
+    """Keywords for the paper's convergence experiment, where `penalty` is its lambda."""
+    differences, similar = random_pairs(size, random_state=seed)
+    weight = 1.0 / (penalty * len(similar))
+    return {"differences": differences, "similar": similar, "bounds": (1, 1), "weight": weight}
+
+
+def _race_fits(ours: Any, baseline: Any) -> Contest:
+    with warnings.catch_warnings(action="ignore"):
+        ours(), baseline()
+        *times, one, other = race(ours, baseline)
+    return Contest(*times, one.gap / one.objective, other.gap / other.objective)
+
+
+def epochs_against_numpy(size: int) -> Contest:
+    """The same 20 cyclic epochs, each with its gap. The quality is the relative gap."""
+    keywords = paper_problem(size, 1e-4) | {"max_iter": 20}
+    ours = partial(learn_pair_metric, solver="dykstra", order="cyclic", **keywords)
+    return _race_fits(ours, partial(naive_dykstra, **keywords))
+
+
+def auto_against_cyclic(size: int, seed: int = 0) -> Contest:
+    """Whole calls to a relative gap of 1e-6, which is the quality."""
+    fit = partial(learn_pair_metric, **paper_problem(size, 1e-4, seed))
+    return _race_fits(fit, partial(fit, solver="dykstra", order="cyclic"))
+
+
+def itml_objective(matrix: Floats, differences: Floats, similar: Flags, bounds: Floats) -> float:
+    ratios = ((differences @ matrix) * differences).sum(axis=1) / np.where(similar, *bounds)
+    ratios = ratios[(ratios > 1.0) == similar]
+    penalty = matrix.trace() - np.linalg.slogdet(matrix)[1] - len(matrix)
+    return float(penalty + (ratios - 1.0 - np.log(ratios)).sum())
+
+
+def against_metric_learn(name: str) -> Contest:
+    """On as many random pairs as ITML_Supervised draws. The quality is the objective."""
+    if not (python := os.environ.get("FASTGDA_PEER_PYTHON")):
+        raise NotImplementedError("set FASTGDA_PEER_PYTHON to a Python that has metric-learn")
+    X, _, y, _ = split(name)
+    pairs = sampling.random_pairs(y, 40 * len(set(y)) ** 2, np.random.default_rng(0))
+    pairs = pairs[(X[pairs[:, 0]] != X[pairs[:, 1]]).any(axis=1)]
+    differences, similar = X[pairs[:, 0]] - X[pairs[:, 1]], np.equal(*y[pairs].T)
+    bounds = np.percentile((differences**2).sum(axis=1), [5, 95])
+    ours = partial(PairMetric(bounds=bounds).fit, X, pairs=pairs, similar=similar)
+    ours()
+    runs = repeat(ours)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "problem.npz")
+        np.savez(path, pairs=X[pairs], labels=np.where(similar, 1, -1), bounds=bounds)
+        subprocess.run([python, "-P", peer_itml.__file__, path], check=True)
+        with np.load(path) as answer:
+            seconds, theirs = float(answer["seconds"]), answer["matrix"]
+    runs += repeat(ours)
+    matrices = runs[0][1].get_mahalanobis_matrix(), theirs
+    objectives = (itml_objective(matrix, differences, similar, bounds) for matrix in matrices)
+    return Contest(float(np.median([time for time, _ in runs])), seconds, *objectives)
+
+
+def texture_sized(n_pairs: int) -> tuple[Floats, Flags]:
+    """Differences of 5 x 5 matrices, in which dissimilar pairs differ more along two directions."""
+    differences, similar = random_pairs(5, n_pairs, random_state=0)
+    differences[~similar, :2] *= 3.0
+    return differences, similar

@@ -1,0 +1,1 @@
+"""Metrics from similar and dissimilar pairs, of vectors or of covariance matrices."""

@@ -1,0 +1,161 @@
+"""A primal-dual interior-point method, whose few dear steps do not multiply on hard problems.
+
+It keeps W and S apart and drives W S to I, with Nesterov-Todd scaling and Mehrotra's corrector.
+Each pair has a multiplier's size, a slack, and the room between its slack and its distance.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from fastgda._types import Floats
+from fastgda.bregman.differences import packed, unpacked
+from fastgda.bregman.problem import Problem
+from fastgda.kernels.dykstra import ITAKURA_SAITO, L2
+
+# Steps go this share of the way to the boundary.
+REACH = 0.95
+
+
+class Pairwise(NamedTuple):
+    sizes: Floats
+    rooms: Floats
+    slacks: Floats
+
+
+class Step(NamedTuple):
+    """The changes to W and to S are in the scaled coordinates, where both are diagonal."""
+
+    pairs: Pairwise
+    metric: Floats
+    inverse: Floats
+
+
+def system_size(problem: Problem) -> int:
+    """The Newton system has a row for each pair or for each entry of W, whichever are fewer."""
+    return min(len(problem.weights), problem.size * (problem.size + 1) // 2)
+
+
+def interior_steps(problem: Problem) -> Iterator[None]:
+    weights, signs = problem.weights, np.where(problem.similar, 1.0, -1.0)
+    pairs = Pairwise(0.5 * weights, np.ones(len(signs)), problem.divergence.slack(0.5 * signs))
+    try:
+        # The start whitens the pairs, and has W S = `width` I, which then shrinks with the gap.
+        inverse_root = np.linalg.cholesky(problem.inverse(pairs.sizes))
+        root = np.linalg.inv(inverse_root).T
+        width = max(1.0 / problem.differences.distances(root @ root.T).mean(), 1.0)
+        root = root * np.sqrt(width)
+        distances = problem.differences.distances(root @ root.T)
+        while (closeness := _closeness(problem, pairs)) > 1e-25:
+            system = _System(problem, signs, pairs, root, inverse_root, distances)
+            guess = system.solve(0.0, 1.0, None)
+            reached = _closeness(problem, _moved(pairs, guess, min(system.longest(guess), 1.0)))
+            aim = closeness * min(max((reached / closeness) ** 2, 1e-3), 1.0)
+            step = system.solve(aim, max(2.0 * width * aim, 1.0), guess)
+            length = min(REACH * system.longest(step), 1.0)
+            pairs, (root, inverse_root) = _moved(pairs, step, length), system.roots(step, length)
+            distances = problem.offer(root, 2.0 * float(np.linalg.slogdet(root)[1]))
+            problem.dual(signs * pairs.sizes)
+            yield
+    except np.linalg.LinAlgError:  # rounding has the last word
+        return
+
+
+def _closeness(problem: Problem, pairs: Pairwise) -> float:
+    return float(pairs.sizes @ pairs.rooms / problem.weights.sum())
+
+
+def _moved(pairs: Pairwise, step: Step, length: float) -> Pairwise:
+    return Pairwise(*(now + length * move for now, move in zip(pairs, step.pairs, strict=True)))
+
+
+class _System:
+    """The optimality conditions, linearised at one point."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        signs: Floats,
+        pairs: Pairwise,
+        root: Floats,
+        inverse_root: Floats,
+        distances: Floats,
+    ) -> None:
+        self._problem, self._signs, self._pairs = problem, signs, pairs
+        left, self._values, right = np.linalg.svd(inverse_root.T @ root)
+        self._basis = root @ right.T / np.sqrt(self._values)
+        self._dual_basis = inverse_root @ left / np.sqrt(self._values)
+        multipliers = signs * pairs.sizes
+        scaled = self._basis.T @ problem.inverse(multipliers) @ self._basis
+        self._inverse_error = 0.5 * (scaled + scaled.T) - np.diag(self._values)
+        self._room_errors = signs * (pairs.slacks - distances) - pairs.rooms
+        self._slopes = multipliers / problem.weights
+        self._shifts, rates = problem.divergence.linearised(pairs.slacks, self._slopes)
+        self._rates = rates / problem.weights
+        self._multipliers_for = self._factorise(pairs.rooms / pairs.sizes + self._rates)
+
+    def _distances(self, scaled: Floats) -> Floats:
+        return self._problem.differences.distances(self._basis @ scaled @ self._basis.T)
+
+    def _moment(self, weights: Floats) -> Floats:
+        moment = self._basis.T @ self._problem.differences.moment(weights) @ self._basis
+        return 0.5 * (moment + moment.T)
+
+    def _factorise(self, diagonal: Floats) -> Callable[[Floats, Floats], Floats]:
+        """A solver for x in: diagonal * x = h + distances(T - moment(x)), given h and T."""
+        differences = self._problem.differences
+        if system_size(self._problem) == len(diagonal):
+            matrix = differences.overlaps(self._basis)
+            matrix.flat[:: len(matrix) + 1] += diagonal
+            factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+            return lambda h, T: cho_solve(factor, h + self._distances(T), check_finite=False)
+        matrix = differences.curvature(self._basis, 1.0 / diagonal)
+        matrix.flat[:: len(matrix) + 1] += 1.0
+        factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+
+        def solve(h: Floats, T: Floats) -> Floats:
+            change = cho_solve(factor, packed(T - self._moment(h / diagonal)), check_finite=False)
+            return (h + self._distances(unpacked(change, len(T)))) / diagonal
+
+        return solve
+
+    def solve(self, aim: float, width: float, guess: Step | None) -> Step:
+        """Towards size * room = aim * weight and W S = width I, less `guess`'s second order."""
+        (sizes, rooms, _), signs, values = self._pairs, self._signs, self._values
+        products, total = (
+            aim * self._problem.weights - sizes * rooms,
+            np.diag(width / values - values),
+        )
+        if guess is not None:
+            products -= guess.pairs.sizes * guess.pairs.rooms
+            product = guess.metric @ guess.inverse
+            total -= (product + product.T) / (values + values[:, None])
+        known = signs * (products / sizes - self._room_errors) - self._shifts
+        moves = self._multipliers_for(known, total - self._inverse_error)
+        inverse = self._inverse_error + self._moment(moves)
+        pairs = Pairwise(
+            signs * moves,
+            (products - rooms * signs * moves) / sizes,
+            self._shifts + self._rates * moves,
+        )
+        return Step(pairs, total - inverse, inverse)
+
+    def longest(self, step: Step) -> float:
+        """The length at which something that must be positive reaches 0."""
+        kind, scales = self._problem.divergence.kind, self._values**-0.5
+        rates = [move / now for now, move in zip(self._pairs, step.pairs, strict=True)]
+        if kind == L2:
+            rates.pop()
+        if kind == ITAKURA_SAITO:
+            rates.append(
+                self._signs * step.pairs.sizes / (self._problem.weights * (self._slopes - 1))
+            )
+        rates += [np.linalg.eigvalsh(change * scales * scales[:, None]) for change in step[1:]]
+        return 1.0 / max(*(-float(rate.min()) for rate in rates), 1e-3)
+
+    def roots(self, step: Step, length: float) -> tuple[Floats, Floats]:
+        """Of W and of S, after the step."""
+        one, other = (np.linalg.cholesky(np.diag(self._values) + length * c) for c in step[1:])
+        return self._basis @ one, self._dual_basis @ other

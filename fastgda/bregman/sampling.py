@@ -1,0 +1,36 @@
+"""Pairs of rows from class labels, about half of them similar."""
+
+import numpy as np
+
+from fastgda._neighbors import nearest_by_class
+from fastgda._span import centred_rows
+from fastgda._types import Floats, Ints
+
+# The search takes time quadratic in the rows, so it sees a sample of at most this many.
+MOST_SEARCHED = 20_000
+
+
+def neighbour_pairs(
+    rows: Floats, labels: Ints, count: int, n_neighbors: int, rng: np.random.Generator
+) -> Ints:
+    """Up to `count` of the pairs of a row and one of its nearest classmates or other rows."""
+    seen = np.arange(len(rows))
+    if len(rows) > MOST_SEARCHED:
+        seen = rng.choice(len(rows), MOST_SEARCHED, replace=False)
+    found = nearest_by_class(centred_rows(rows[seen]), labels[seen], min(n_neighbors, len(seen)))
+    places = np.flatnonzero(found >= 0)
+    if len(places) > count:
+        places = rng.choice(places, count, replace=False)
+    return seen[np.column_stack([places // found[0].size, found.take(places)])]
+
+
+def random_pairs(labels: Ints, count: int, rng: np.random.Generator) -> Ints:
+    """Drawn with replacement. All are dissimilar if no class has two rows."""
+    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
+    size, start = sizes[labels[order]], (sizes.cumsum() - sizes)[labels[order]]
+    sociable = np.flatnonzero(size > 1)
+    one = rng.choice(sociable, count // 2 if len(sociable) else 0)
+    mates = start[one] + (one - start[one] + rng.integers(1, size[one])) % size[one]
+    other = rng.integers(len(labels), size=count - len(one))
+    strangers = (start[other] + rng.integers(size[other], len(labels))) % len(labels)
+    return order[np.column_stack([np.append(one, other), np.append(mates, strangers)])]

@@ -1,0 +1,146 @@
+"""The metric between covariance matrices, as a scikit-learn transformer."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from fastgda._monitor import Callback
+from fastgda._types import Floats
+from fastgda._validation import check_array, check_integer
+from fastgda.bregman.labelled import N_NEIGHBORS, learn_from_labels
+from fastgda.bregman.mappings import Mapping, check_stack
+from fastgda.estimators.base import Distance, MetricEstimator
+
+
+@dataclass(frozen=True, eq=False)
+class CovarianceDistance(Distance):
+    """Between two matrices, which may be flattened, as scikit-learn's neighbour searches need."""
+
+    mapping: Mapping
+
+    def __call__(self, u: Any, v: Any, squared: bool = False) -> float:
+        size = self.components.shape[1]
+        if not {np.shape(u), np.shape(v)} <= {(size, size), (size * size,)}:
+            raise ValueError(
+                f"u and v must have shape {(size, size)}, not {np.shape(u)} and {np.shape(v)}"
+            )
+        pair = check_stack("(u, v)", [np.reshape(one, (size, size)) for one in (u, v)])
+        distance = np.linalg.norm(self.components @ np.subtract(*self.mapping("(u, v)", pair)))
+        return float(distance**2 if squared else distance)
+
+
+class CovarianceMetric(MetricEstimator):
+    """Learn a distance between covariance matrices, in stacks of shape (n, c, c).
+
+    `transform` gives vectors whose Euclidean distance is the learned one, for any classifier.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        Keep only this many leading directions of W, which gives vectors of n_components * c.
+    **others
+        As in `learn_covariance_metric` and `learn_pair_metric`.
+
+    Attributes
+    ----------
+    components_ : array of shape (n_components, c)
+        L, with W = L'L. A matrix's vector is L times the mapped matrix, flattened.
+    feature_importances_ : ndarray of shape (c,)
+        Each channel's share of the sum of W_kk * the variance of the mapped matrices' row k.
+    result_ : PairResult
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from fastgda import region_covariances
+    >>> digits = load_digits()
+    >>> CovarianceMetric().fit_transform(region_covariances(digits.images), digits.target).shape
+    (1797, 49)
+    """
+
+    def __init__(
+        self,
+        *,
+        n_components: int | None = None,
+        mapping: str | float = "log",
+        shrinkage: str | float | None = "auto",
+        n_pairs: int | str = "auto",
+        n_neighbors: int | None = N_NEIGHBORS,
+        bounds: Any = "auto",
+        weight: Any = 1.0,
+        divergence: str = "itakura-saito",
+        solver: str = "auto",
+        order: str = "perm",
+        tol: float = 1e-6,
+        max_iter: int = 10_000,
+        random_state: Any = 0,
+        verbose: bool = False,
+        callback: Callback | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.mapping = mapping
+        self.shrinkage = shrinkage
+        self.n_pairs = n_pairs
+        self.n_neighbors = n_neighbors
+        self.bounds = bounds
+        self.weight = weight
+        self.divergence = divergence
+        self.solver = solver
+        self.order = order
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+        self.callback = callback
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Learn from a stack X of covariance matrices and their class labels y."""
+        self._require_labels(y)
+        stack = check_stack("X", X)
+        if self.n_components is not None:
+            check_integer("n_components", self.n_components, 1, stack.shape[1])
+        mapping = Mapping.for_stack(stack, self.mapping, self.shrinkage)
+        mapped = mapping("X", stack)
+        result = learn_from_labels(mapped, y, **self._learner_keywords("mapping", "shrinkage"))
+        columns = (mapped - mapped.mean(axis=0)).transpose(0, 2, 1).reshape(-1, stack.shape[1])
+        self._adopt(result, stack, columns)
+        self._mapping = mapping
+        return self
+
+    @property
+    def _n_features_out(self) -> int:
+        return int(self.components_.size)
+
+    def transform(self, X: Any) -> Floats:
+        """Map matrices to vectors whose Euclidean distance is the learned one."""
+        return self._vectors("X", X)
+
+    def _vectors(self, name: str, matrices: Any) -> Floats:
+        check_is_fitted(self)
+        stack, size = check_stack(name, matrices), self.n_features_in_
+        if stack.shape[1] != size:
+            raise ValueError(
+                f"{name} must hold {size} x {size} matrices, as in fit, not {stack.shape[1:]}"
+            )
+        return np.asarray(self.components_ @ self._mapping(name, stack)).reshape(len(stack), -1)
+
+    def pair_distance(self, pairs: Any) -> Floats:
+        """The learned distance, not squared, within `pairs` of shape (n_pairs, 2, c, c)."""
+        pairs = check_array("pairs", pairs, 4)
+        if pairs.shape[1] != 2:
+            raise ValueError(f"pairs must have shape (n_pairs, 2, c, c), not {pairs.shape}")
+        one, other = (self._vectors(f"pairs[:, {side}]", pairs[:, side]) for side in (0, 1))
+        return np.linalg.norm(one - other, axis=1)
+
+    def get_metric(self) -> CovarianceDistance:
+        """A function ``(u, v, squared=False)`` of two matrices."""
+        check_is_fitted(self)
+        return CovarianceDistance(self.components_.copy(), self._mapping)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags

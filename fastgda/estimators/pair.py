@@ -1,0 +1,131 @@
+"""The metric from pairs of vectors, as a scikit-learn transformer."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from fastgda._monitor import Callback
+from fastgda._span import checked_centred_rows
+from fastgda._types import Flags, Floats
+from fastgda._validation import check_labels, check_row_numbers, check_seed
+from fastgda.bregman.labelled import N_NEIGHBORS, learn_from_labels
+from fastgda.bregman.learn import learn_pair_metric
+from fastgda.bregman.pairs import check_similar
+from fastgda.bregman.sampling import random_pairs
+from fastgda.estimators.base import MetricEstimator
+
+CALIBRATION_PAIRS = 2000
+
+
+class PairMetric(MetricEstimator):
+    """Learn a distance from similar and dissimilar pairs of rows, as ITML does.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        Keep only this many leading directions. The default keeps all d.
+    n_pairs, n_neighbors
+        How pairs are made from class labels, as in `learn_covariance_metric`.
+    **others
+        As in `learn_pair_metric`.
+
+    Attributes
+    ----------
+    components_ : array of shape (n_components, d)
+        L, with W = L'L: orthogonal rows, longest first, each with its largest entry positive.
+    threshold_ : float
+        The distance up to which `predict_similar` says True. It is the most accurate one on the
+        given pairs, or else on random pairs of the training rows, half of them similar.
+    feature_importances_ : ndarray of shape (d,)
+        Each feature's share of the sum of W_kk * variance_k.
+    result_ : PairResult
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> PairMetric().fit(X, y).predict_similar([X[[0, 1]], X[[0, 149]]]).tolist()
+    [True, False]
+    """
+
+    def __init__(
+        self,
+        *,
+        n_components: int | None = None,
+        n_pairs: int | str = "auto",
+        n_neighbors: int | None = N_NEIGHBORS,
+        bounds: Any = "auto",
+        weight: Any = 1.0,
+        divergence: str = "itakura-saito",
+        solver: str = "auto",
+        order: str = "perm",
+        tol: float = 1e-6,
+        max_iter: int = 10_000,
+        random_state: Any = 0,
+        verbose: bool = False,
+        callback: Callback | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.n_pairs = n_pairs
+        self.n_neighbors = n_neighbors
+        self.bounds = bounds
+        self.weight = weight
+        self.divergence = divergence
+        self.solver = solver
+        self.order = order
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+        self.callback = callback
+
+    def fit(self, X: Any, y: Any = None, *, pairs: Any = None, similar: Any = None) -> Self:
+        """Learn from class labels y, or from `pairs`, of shape (m, 2), of row numbers of X.
+
+        `similar` has a boolean for each of `pairs`. Without it, y says which are similar.
+        """
+        if similar is None:
+            self._require_labels(y)
+        elif pairs is None:
+            raise ValueError("similar needs pairs, the row numbers of X that it describes")
+        rows = self._check_rows(X)
+        centred = checked_centred_rows(rows)
+        labels = check_labels(y, len(rows)) if similar is None else np.empty(0, int)
+        if pairs is None:
+            result = learn_from_labels(rows, labels, **self._learner_keywords())
+            rng = np.random.default_rng(check_seed(self.random_state))
+            first, second = random_pairs(labels, CALIBRATION_PAIRS, rng).T
+        else:
+            first, second = check_row_numbers("pairs", pairs, len(rows), ("one", "other")).T
+        flags = (
+            labels[first] == labels[second]
+            if similar is None
+            else check_similar(similar, len(first))
+        )
+        differences = centred[first] - centred[second]
+        if pairs is not None:
+            keywords = self._learner_keywords("n_pairs", "n_neighbors")
+            result = learn_pair_metric(differences, flags, **keywords)
+        self._adopt(result, X, rows)
+        self.threshold_ = best_threshold(np.linalg.norm(self._apply(differences), axis=1), flags)
+        return self
+
+    def calibrate_threshold(self, pairs: Any, similar: Any) -> Self:
+        """Set `threshold_` from other pairs of points, of shape (n_pairs, 2, d)."""
+        distances = self.pair_distance(pairs)
+        self.threshold_ = best_threshold(distances, check_similar(similar, len(distances)))
+        return self
+
+    def predict_similar(self, pairs: Any) -> Flags:
+        """Whether each of `pairs`, of shape (n_pairs, 2, d), is within `threshold_`."""
+        return self.pair_distance(pairs) <= self.threshold_
+
+
+def best_threshold(distances: Floats, similar: Flags) -> float:
+    """The most accurate cut, midway between two distances."""
+    values, places = np.unique(distances, return_inverse=True)
+    gains = np.bincount(places, np.where(similar, 1.0, -1.0)).cumsum()
+    edges = np.concatenate([[0.0], values, values[-1:] * (1.0 + 1e-9)])
+    cut = int(np.append(0.0 if values[0] else -np.inf, gains).argmax())
+    return float(0.5 * (edges[cut] + edges[cut + 1]))
