@@ -3,7 +3,7 @@
 import os
 import subprocess
 import tempfile
-import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,19 @@ from typing import Any
 import numpy as np
 
 from fastgda import PairMetric, learn_pair_metric
+from fastgda._threads import own_threads
 from fastgda._types import Flags, Floats
-from fastgda.baselines import naive_dykstra
+from fastgda.baselines.dykstra import naive_epoch
 from fastgda.bregman import sampling
+from fastgda.bregman.pairs import Pairs
 from fastgda.datasets import random_pairs
+from fastgda.kernels.dykstra import matrix_epoch
 
 from . import peer_itml
 from .timing import Contest, race, repeat
 from .triplet_contests import split
+
+EPOCHS = 20
 
 
 def paper_problem(size: int, penalty: float, seed: int = 0) -> dict[str, Any]:
@@ -28,24 +33,39 @@ def paper_problem(size: int, penalty: float, seed: int = 0) -> dict[str, Any]:
     return {"differences": differences, "similar": similar, "bounds": (1, 1), "weight": weight}
 
 
-def _race_fits(ours: Any, baseline: Any) -> Contest:
-    with warnings.catch_warnings(action="ignore"):
-        ours(), baseline()
-        *times, one, other = race(ours, baseline)
-    return Contest(*times, one.gap / one.objective, other.gap / other.objective)
-
-
 def epochs_against_numpy(size: int) -> Contest:
-    """The same 20 cyclic epochs, each with its gap. The quality is the relative gap."""
-    keywords = paper_problem(size, 1e-4) | {"max_iter": 20}
-    ours = partial(learn_pair_metric, solver="dykstra", order="cyclic", **keywords)
-    return _race_fits(ours, partial(naive_dykstra, **keywords))
+    """The mean of the same 20 cyclic epochs, without their gaps. The quality is minus the bound."""
+    problem = Pairs(divergence="itakura-saito", **paper_problem(size, 1e-4)).problem
+    outers, count = problem.columns.transpose(0, 2, 1) @ problem.columns, len(problem.weights)
+    constants = problem.similar, problem.weights, problem.divergence.kind, np.arange(count)
+
+    def after_epochs(epoch: Callable[[Floats, Floats], None]) -> Floats:
+        multipliers, matrix = np.zeros(count), np.eye(size)
+        for _ in range(EPOCHS):
+            epoch(multipliers, matrix)
+        return multipliers
+
+    def minus_bound(multipliers: Floats) -> float:
+        problem.bound = 0.0
+        problem.dual(multipliers)
+        return -problem.bound
+
+    ours = partial(after_epochs, partial(matrix_epoch, problem.columns, *constants))
+    with own_threads():
+        ours()
+        *times, one, other = race(
+            ours, partial(after_epochs, partial(naive_epoch, problem, outers))
+        )
+    return Contest(times[0] / EPOCHS, times[1] / EPOCHS, minus_bound(one), minus_bound(other))
 
 
 def auto_against_cyclic(size: int, seed: int = 0) -> Contest:
-    """Whole calls to a relative gap of 1e-6, which is the quality."""
-    fit = partial(learn_pair_metric, **paper_problem(size, 1e-4, seed))
-    return _race_fits(fit, partial(fit, solver="dykstra", order="cyclic"))
+    """Whole calls to a relative gap of 1e-6. The quality is the objective."""
+    auto = partial(learn_pair_metric, **paper_problem(size, 1e-4, seed))
+    cyclic = partial(auto, solver="dykstra", order="cyclic")
+    assert auto().converged and cyclic().converged
+    *times, one, other = race(auto, cyclic)
+    return Contest(*times, one.objective, other.objective)
 
 
 def itml_objective(matrix: Floats, differences: Floats, similar: Flags, bounds: Floats) -> float:

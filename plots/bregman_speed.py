@@ -22,7 +22,7 @@ from fastgda import CovarianceMetric, learn_pair_metric, region_covariances
 from fastgda._types import Floats
 from fastgda.bregman.dykstra import ORDERS
 from fastgda.bregman.mappings import Mapping
-from plots.tables import CONTEST, Row, cells, figure, print_tables, seconds
+from plots.tables import CONTEST, Row, cells, print_tables, seconds
 
 SIZES, SEEDS = (10, 50, 100), range(3)
 
@@ -38,14 +38,14 @@ def orders() -> Iterator[Row]:
 
 
 def solvers() -> Iterator[Row]:
-    yield ["contest", "n", *CONTEST[:3], "our gap", "its gap"]
+    yield ["contest", "n", *CONTEST[:3], "our quality", "its quality"]
     for size in SIZES:
         contest = contests.epochs_against_numpy(size)
-        yield ["20 epochs against NumPy's", size, *cells(contest)[:3], *map(figure, contest[2:])]
+        yield ["an epoch against NumPy's", size, *cells(contest)]
     for size in SIZES:
         each = [contests.auto_against_cyclic(size, seed) for seed in SEEDS]
         contest = each[0]._make(map(geometric_mean, zip(*each, strict=True)))
-        yield ['"auto" against our cyclic', size, *cells(contest)[:3], *map(figure, contest[2:])]
+        yield ['"auto" against our cyclic', size, *cells(contest)]
 
 
 def itml() -> Iterator[Row]:

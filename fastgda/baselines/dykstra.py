@@ -43,21 +43,25 @@ def naive_dykstra(
 def _epochs(problem: Problem) -> Iterator[None]:
     outers = problem.columns.transpose(0, 2, 1) @ problem.columns
     inverse, multipliers = np.eye(problem.size), np.zeros(len(outers))
-    metric: Floats = np.eye(problem.size)
     while True:
-        for k, (outer, similar) in enumerate(zip(outers, problem.similar, strict=True)):
-            if multipliers[k] == 0.0 and (np.vdot(outer, metric) <= 1.0) == similar:
-                continue
-            constants = problem.divergence, multipliers[k], problem.weights[k]
-            step = _root(inverse, metric, outer, *constants)
-            step = max(step, -multipliers[k]) if similar else min(step, -multipliers[k])
-            multipliers[k] += step
-            inverse += step * outer
-            metric = np.linalg.inv(inverse)
+        naive_epoch(problem, outers, multipliers, inverse)
         if (dual := problem.dual(multipliers)) is None:
             return
         problem.offer(dual.root, dual.log_det)
         yield
+
+
+def naive_epoch(problem: Problem, outers: Floats, multipliers: Floats, inverse: Floats) -> None:
+    """Project onto each pair in turn, updating `multipliers` and the metric's `inverse`."""
+    metric = np.linalg.inv(inverse)
+    for k, (outer, similar) in enumerate(zip(outers, problem.similar, strict=True)):
+        if multipliers[k] == 0.0 and (np.vdot(outer, metric) <= 1.0) == similar:
+            continue
+        step = _root(inverse, metric, outer, problem.divergence, multipliers[k], problem.weights[k])
+        step = max(step, -multipliers[k]) if similar else min(step, -multipliers[k])
+        multipliers[k] += step
+        inverse += step * outer
+        metric = np.linalg.inv(inverse)
 
 
 def _root(

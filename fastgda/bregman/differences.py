@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -12,15 +13,21 @@ from fastgda._types import Floats, Ints
 BLOCK_FLOATS = 500_000
 
 
+@lru_cache(4)
+def _upper(size: int) -> tuple[Ints, Floats]:
+    rows, columns = np.triu_indices(size)
+    return rows * size + columns, np.where(rows == columns, 1.0, np.sqrt(2.0))
+
+
 def packed(matrices: Floats) -> Floats:
     """Symmetric matrices as vectors with the same inner products."""
-    rows, columns = np.triu_indices(matrices.shape[-1])
-    return matrices[..., rows, columns] * np.where(rows == columns, 1.0, np.sqrt(2.0))
+    places, scales = _upper(matrices.shape[-1])
+    return matrices.reshape(*matrices.shape[:-2], -1).take(places, axis=-1) * scales
 
 
 def unpacked(vector: Floats, size: int) -> Floats:
     upper = np.zeros((size, size))
-    upper[np.triu_indices(size)] = vector / np.sqrt(2.0)
+    upper.put(_upper(size)[0], vector / np.sqrt(2.0))
     upper.flat[:: size + 1] /= np.sqrt(2.0)
     return upper + upper.T
 

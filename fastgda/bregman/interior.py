@@ -4,15 +4,14 @@ It keeps W and S apart and drives W S to I, with Nesterov-Todd scaling and Mehro
 Each pair has a multiplier's size, a slack, and the room between its slack and its distance.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from fastgda._types import Floats
-from fastgda.bregman.differences import packed, unpacked
 from fastgda.bregman.problem import Problem
+from fastgda.bregman.whitened import Whitened
 from fastgda.kernels.dykstra import ITAKURA_SAITO, L2
 
 # Steps go this share of the way to the boundary.
@@ -31,11 +30,6 @@ class Step(NamedTuple):
     pairs: Pairwise
     metric: Floats
     inverse: Floats
-
-
-def system_size(problem: Problem) -> int:
-    """The Newton system has a row for each pair or for each entry of W, whichever are fewer."""
-    return min(len(problem.weights), problem.size * (problem.size + 1) // 2)
 
 
 def interior_steps(problem: Problem) -> Iterator[None]:
@@ -94,32 +88,8 @@ class _System:
         self._slopes = multipliers / problem.weights
         self._shifts, rates = problem.divergence.linearised(pairs.slacks, self._slopes)
         self._rates = rates / problem.weights
-        self._multipliers_for = self._factorise(pairs.rooms / pairs.sizes + self._rates)
-
-    def _distances(self, scaled: Floats) -> Floats:
-        return self._problem.differences.distances(self._basis @ scaled @ self._basis.T)
-
-    def _moment(self, weights: Floats) -> Floats:
-        moment = self._basis.T @ self._problem.differences.moment(weights) @ self._basis
-        return 0.5 * (moment + moment.T)
-
-    def _factorise(self, diagonal: Floats) -> Callable[[Floats, Floats], Floats]:
-        """A solver for x in: diagonal * x = h + distances(T - moment(x)), given h and T."""
-        differences = self._problem.differences
-        if system_size(self._problem) == len(diagonal):
-            matrix = differences.overlaps(self._basis)
-            matrix.flat[:: len(matrix) + 1] += diagonal
-            factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
-            return lambda h, T: cho_solve(factor, h + self._distances(T), check_finite=False)
-        matrix = differences.curvature(self._basis, 1.0 / diagonal)
-        matrix.flat[:: len(matrix) + 1] += 1.0
-        factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
-
-        def solve(h: Floats, T: Floats) -> Floats:
-            change = cho_solve(factor, packed(T - self._moment(h / diagonal)), check_finite=False)
-            return (h + self._distances(unpacked(change, len(T)))) / diagonal
-
-        return solve
+        self._whitened = Whitened(problem.differences, self._basis)
+        self._multipliers_for = self._whitened.factorise(pairs.rooms / pairs.sizes + self._rates)
 
     def solve(self, aim: float, width: float, guess: Step | None) -> Step:
         """Towards size * room = aim * weight and W S = width I, less `guess`'s second order."""
@@ -134,7 +104,8 @@ class _System:
             total -= (product + product.T) / (values + values[:, None])
         known = signs * (products / sizes - self._room_errors) - self._shifts
         moves = self._multipliers_for(known, total - self._inverse_error)
-        inverse = self._inverse_error + self._moment(moves)
+        moment = self._whitened.moment(moves)
+        inverse = self._inverse_error + 0.5 * (moment + moment.T)
         pairs = Pairwise(
             signs * moves,
             (products - rooms * signs * moves) / sizes,

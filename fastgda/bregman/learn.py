@@ -13,10 +13,11 @@ from fastgda._monitor import Callback, Monitor
 from fastgda._threads import own_threads
 from fastgda._validation import check_integer, check_memory, check_option, check_real, check_seed
 from fastgda.bregman.dykstra import ORDERS, dykstra_epochs
-from fastgda.bregman.interior import interior_steps, system_size
+from fastgda.bregman.interior import interior_steps
 from fastgda.bregman.newton import newton_steps
 from fastgda.bregman.pairs import Pairs
 from fastgda.bregman.problem import Problem
+from fastgda.bregman.whitened import system_size
 from fastgda.kernels.dykstra import ITAKURA_SAITO
 from fastgda.result import MetricResult
 
@@ -124,7 +125,7 @@ def learn_pair_metric(
 
 
 def _steps(problem: Problem, solver: str, order: str, rng: np.random.Generator) -> Steps:
-    size = system_size(problem)
+    size = system_size(len(problem.weights), problem.size)
     if solver == "interior":
         check_memory(4 * size**2, "the interior-point system", "pass solver='dykstra'")
     every = {

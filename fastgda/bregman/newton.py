@@ -1,20 +1,24 @@
-"""Newton steps on the metric itself, by conjugate gradients. Their cost is linear in the pairs.
+"""Newton steps on the metric itself. Their cost is linear in the pairs.
 
 A step is W = root (I + change) root', in which the Hessian of -log det W is the identity.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from fastgda._conjugate import conjugate_gradients
+from fastgda._linalg import conjugate_gradients, eigh
 from fastgda._types import Floats
 from fastgda.bregman.problem import Problem
+from fastgda.bregman.whitened import Whitened, system_size
 
 # The Hessian changes from step to step, so a closer solve would be wasted.
 REDUCTION = 0.05
 # The rest of a step, counted in Hessian products.
 STEP_COST = 10
+# A system of fewer multiply-adds than this is factorised, which takes fewer calls.
+DIRECT_WORK = 2_000_000
 
 
 def newton_steps(problem: Problem, budget: float = np.inf) -> Iterator[None]:
@@ -30,10 +34,13 @@ def newton_steps(problem: Problem, budget: float = np.inf) -> Iterator[None]:
             yield
         if budget <= 0:
             return
-        change, spent = _newton_change(problem, root, slacks, inverse)
+        descent = np.eye(problem.size) - root.T @ inverse @ root
+        change, spent = _newton_change(problem, root, slacks, descent)
         budget -= spent + STEP_COST
-        values, vectors = np.linalg.eigh(change)
-        length = _best_length(problem, distances, root @ change @ root.T, values)
+        values, vectors = eigh(change)
+        length = _best_length(
+            problem, distances, root @ change @ root.T, values, -float(np.vdot(descent, change))
+        )
         if length == 0.0:
             return
         root = root @ (vectors * np.sqrt(1.0 + length * values))
@@ -42,27 +49,31 @@ def newton_steps(problem: Problem, budget: float = np.inf) -> Iterator[None]:
 
 
 def _newton_change(
-    problem: Problem, root: Floats, slacks: Floats, inverse: Floats
+    problem: Problem, root: Floats, slacks: Floats, descent: Floats
 ) -> tuple[Floats, int]:
-    paying = np.flatnonzero(slacks != 1.0)
-    differences = problem.differences.take(paying)
+    """The step, and the Hessian products that it took."""
+    paying, size, spent = np.flatnonzero(slacks != 1.0), problem.size, 0
+    whitened = Whitened(problem.differences.take(paying), root)
     curvatures = problem.weights[paying] * problem.divergence.curvature(slacks[paying])
-
-    spent = 0
 
     def product(change: Floats) -> Floats:
         nonlocal spent
         spent += 1
-        moved = differences.distances(root @ change @ root.T)
-        return change + root.T @ differences.moment(curvatures * moved) @ root
+        return change + whitened.moment(curvatures * whitened.distances(change))
 
-    descent = np.eye(problem.size) - root.T @ inverse @ root
-    change = conjugate_gradients(product, 0.5 * (descent + descent.T), 1.0, REDUCTION)
+    change: Floats | None = None
+    if 0 < len(paying) * size**2 * (size + system_size(len(paying), size)) < DIRECT_WORK:
+        with suppress(np.linalg.LinAlgError):
+            change = descent - whitened.moment(whitened.factorise(1.0 / curvatures)(0.0, descent))
+    if change is None:
+        change = conjugate_gradients(product, 0.5 * (descent + descent.T), 1.0, REDUCTION)
     return 0.5 * (change + change.T), spent
 
 
-def _best_length(problem: Problem, distances: Floats, direction: Floats, values: Floats) -> float:
-    """Near the minimum along a line, where a trial costs little: distances are linear on it."""
+def _best_length(
+    problem: Problem, distances: Floats, direction: Floats, values: Floats, first: float
+) -> float:
+    """Near the minimum along a line of slope `first`. Trials are cheap: distances are linear."""
     moves, trace = problem.differences.distances(direction), float(direction.trace())
     weighted = problem.weights * moves
 
@@ -72,12 +83,17 @@ def _best_length(problem: Problem, distances: Floats, direction: Floats, values:
         return float(trace - barrier + weighted @ problem.divergence.slope(slacks))
 
     # No eigenvalue may lose more than this in one step, or the next would start at the boundary.
-    longest = min(0.9 / max(-values[0], 1e-300), 1e6)
-    least, most, length, first = 0.0, np.inf, min(1.0, longest), slope(0.0)
+    longest = min(0.9 / max(-values[-1], 1e-300), 1e6)
+    least, most, length = 0.0, np.inf, min(1.0, longest)
+    rises = first, 0.0  # the slopes at `least` and at `most`
     for _ in range(40 if first < 0.0 else 0):
         here = slope(length)
         if abs(here) <= -0.1 * first or (here < 0.0 and length == longest):
             return length
         least, most = (length, most) if here < 0.0 else (least, length)
-        length = min(2.0 * length, longest) if most == np.inf else 0.5 * (least + most)
+        rises = (here, rises[1]) if here < 0.0 else (rises[0], here)
+        if most == np.inf:
+            length = min(2.0 * length, longest)
+        else:
+            length = least + (most - least) * min(max(rises[0] / (rises[0] - rises[1]), 0.3), 0.9)
     return least

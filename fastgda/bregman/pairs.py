@@ -21,7 +21,9 @@ def check_similar(similar: Any, count: int) -> Flags:
         raise ValueError(
             f"similar must have one entry for each of {count} pairs, not shape {flags.shape}"
         )
-    if flags.dtype.kind not in "biuf" or not any(np.isin(flags, (no, 1)).all() for no in (0, -1)):
+    if flags.dtype.kind not in "biuf" or not any(
+        ((flags == 1) | (flags == no)).all() for no in (0, -1)
+    ):
         raise ValueError("similar must hold True and False, or 1 and 0, or 1 and -1")
     return flags > 0
 
@@ -56,7 +58,7 @@ def _check_bounds(bounds: Any, lengths: Floats) -> tuple[float, float]:
     given = check_array("bounds", bounds, 1)
     if len(given) != 2 or given.min() <= 0.0:
         raise ValueError(f"bounds must be 'auto' or two positive numbers; got {bounds!r}")
-    typical = np.median(lengths) if len(lengths) else given[0]
+    typical = lengths.mean() if len(lengths) else given[0]
     if not (1e-15 * typical < given.min() and given.max() < 1e15 * typical):
         raise ValueError(f"bounds are far out of scale with squared lengths of about {typical:.3g}")
     return float(given[0]), float(given[1])

@@ -59,11 +59,13 @@ class Problem:
 
     def dual(self, multipliers: Floats, inverse: Floats | None = None) -> Dual | None:
         """Raise the bound by these multipliers, whose S may be given. None outside the domain."""
+        triangle, failed = lapack.dpotrf(self.inverse(multipliers) if inverse is None else inverse)
+        if failed:
+            return None
         with np.errstate(all="ignore"):
             terms = self.weights * self.divergence.dual(multipliers / self.weights)
         total = float(terms.sum())
-        triangle, failed = lapack.dpotrf(self.inverse(multipliers) if inverse is None else inverse)
-        if failed or not np.isfinite(total):
+        if not np.isfinite(total):
             return None
         log_det = -2.0 * float(np.log(triangle.diagonal()).sum())
         root = lapack.dtrtri(triangle)[0]

@@ -10,13 +10,14 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from fastgda._linalg import eigh
 from fastgda._threads import matmul
 from fastgda._types import Floats
 from fastgda.kernels.curvature import diagonal_squares, square_pulls
 from fastgda.kernels.differences import pair_products
 from fastgda.kernels.lanes import WIDTH
 from fastgda.kernels.triplets import margin_weights
-from fastgda.triplet.cones import Metric, eigh, inner, positive_root
+from fastgda.triplet.cones import Metric, inner, positive_root
 from fastgda.triplet.layouts import Listed, Part
 from fastgda.triplet.loss import Point
 

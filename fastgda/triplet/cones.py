@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
+from fastgda._linalg import eigh
 from fastgda._threads import matmul
 from fastgda._types import Floats
 from fastgda.kernels.lanes import padded
@@ -20,14 +20,6 @@ class Metric(NamedTuple):
 
 def inner(one: Floats, other: Floats) -> float:
     return float(np.vdot(one, other))
-
-
-def eigh(matrix: Floats) -> tuple[Floats, Floats]:
-    """Largest first. NumPy's wrapper takes longer than LAPACK does on a small matrix."""
-    values, vectors, failed = lapack.dsyevd(matrix)
-    if failed:
-        raise np.linalg.LinAlgError("the eigendecomposition did not converge")
-    return values[::-1], vectors[:, ::-1]
 
 
 class Cone(ABC):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fastgda._conjugate import conjugate_gradients
+from fastgda._linalg import conjugate_gradients
 from fastgda.triplet.charts import Chart, Curved, DiagonalChart, FullChart, Whitener
 from fastgda.triplet.cones import Full, Metric, inner
 from fastgda.triplet.loss import Point

@@ -10,10 +10,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from fastgda._linalg import eigh
 from fastgda._threads import matmul
 from fastgda._types import Floats, Ints
 from fastgda.kernels.screening import diagonal_sides, semidefinite_sides, triplet_norms
-from fastgda.triplet.cones import Diagonal, eigh, inner
+from fastgda.triplet.cones import Diagonal, inner
 from fastgda.triplet.layouts import Listed, Part
 from fastgda.triplet.loss import Loss
 from fastgda.triplet.spheres import Reference, Sphere, norm

@@ -1,12 +1,21 @@
-"""Conjugate gradients on arrays of any shape, without the cost of SciPy's operator wrappers."""
+"""Linear algebra for inner loops, where the libraries' wrappers would cost more than the work."""
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fastgda._types import Floats
 
 MOST_PRODUCTS = 200
+
+
+def eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    """Largest first. NumPy's wrapper takes longer than LAPACK does on a small matrix."""
+    values, vectors, failed = lapack.dsyevd(matrix)
+    if failed:
+        raise np.linalg.LinAlgError("the eigendecomposition did not converge")
+    return values[::-1], vectors[:, ::-1]
 
 
 def conjugate_gradients(
