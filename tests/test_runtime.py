@@ -24,6 +24,8 @@ import numpy as np, fastgda
 X = np.random.default_rng(0).normal(size=(30, 4))
 assert fastgda.learn_graph_metric(X, np.arange(30) % 2, structure="diagonal").converged
 assert fastgda.learn_triplet_metric(X, X[:, 0] > 0).converged
+assert fastgda.learn_pair_metric(X, X[:, 0] > 0).converged
+assert fastgda.learn_embedding(X, 2).converged
 """
 
 
@@ -105,7 +107,13 @@ def test_a_thread_limit_is_respected():
 
 
 @pytest.mark.parametrize(
-    "fit", [partial(learn_graph_metric, objective="mcml"), learn_triplet_metric]
+    "fit",
+    [
+        partial(learn_graph_metric, objective="mcml"),
+        learn_triplet_metric,
+        lambda X, y, **keywords: fastgda.learn_embedding(X, 8, **keywords),
+        lambda X, y, **keywords: fastgda.learn_pair_metric(X, y > 0, solver="interior", **keywords),
+    ],
 )
 def test_ctrl_c_interrupts_a_fit_and_leaves_things_usable(fit):
     expected = threaded_fit()
