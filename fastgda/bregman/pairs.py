@@ -64,6 +64,13 @@ def _check_bounds(bounds: Any, lengths: Floats) -> tuple[float, float]:
     return float(given[0]), float(given[1])
 
 
+def _span(rows: Floats) -> Floats:
+    """An orthonormal basis, as columns. Pairs of few points span far less than their number."""
+    units = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-150)
+    basis, triangle, _ = qr(units.T, mode="economic", pivoting=True, check_finite=False)
+    return np.asarray(basis[:, np.abs(triangle.diagonal()) > 1e-13])
+
+
 class Pairs:
     """Zero differences are dropped. With few pairs of many features, `problem` is in their span."""
 
@@ -88,8 +95,8 @@ class Pairs:
         columns /= np.sqrt(np.where(similar[kept], *self.bounds))[:, None, None]
         self._basis: Floats | None = None
         if 0 < len(columns) * rank < size:
-            self._basis, triangle = qr(columns.reshape(-1, size).T, mode="economic")
-            columns = np.ascontiguousarray(triangle.T).reshape(len(columns), rank, -1)
+            self._basis = _span(columns.reshape(-1, size))
+            columns = (columns.reshape(-1, size) @ self._basis).reshape(len(columns), rank, -1)
         self.problem = Problem(columns, similar[kept], weights[kept], chosen)
 
     def components(self) -> Floats:

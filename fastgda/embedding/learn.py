@@ -169,6 +169,8 @@ def learn_embedding(
             init = points.narrowed("init", init)
             if len(init) != rank or (init.size and not 1e-30 < np.abs(init).max() < 1e30):
                 raise ValueError(f"init must have {rank} rows, and be neither zero nor huge")
+            idle = ~init.any(axis=1)  # a row of zeros has no gradient, and would stay so
+            init[idle] = 0.01 * np.abs(init).max(initial=0.0) * rng.normal(size=init[idle].shape)
         components: Floats = np.zeros((rank, len(points.features)))
         if components.size:
             embedder = Embedder(

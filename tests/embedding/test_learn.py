@@ -130,6 +130,12 @@ def test_a_start_is_never_made_worse():
     assert again.distortion <= first.distortion * (1 + 1e-9)
 
 
+def test_a_zero_row_of_the_start_comes_into_use():
+    start = np.vstack([learn_embedding(X, 5).components, np.zeros(64)])
+    assert np.linalg.matrix_rank(learn_embedding(X, 6, init=start).components, 1e-3) == 6
+    assert not start[-1].any()
+
+
 def test_a_fit_that_is_cut_short_warns_and_is_still_exact_and_sparse():
     with pytest.warns(ConvergenceWarning, match="max_iter=3"):
         result = learn_embedding(X, 6, max_nonzero=50, max_iter=3)
