@@ -1,8 +1,6 @@
 """Data for the benchmarks: seeded generated sets, and the papers' sets from FASTGDA_DATA."""
 
-import os
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -16,27 +14,22 @@ Data = tuple[Floats, Ints]
 
 @cache
 def read(name: str) -> Data:
-    """A set as `name`.csv or .csv.gz, with a header row and the class last.
+    """A paper's set from the folder alone, since other copies would give other figures."""
+    from fastgda.datasets import load_dataset  # here, for the old commits that asv also runs
 
-    Raises NotImplementedError if it is absent, which makes asv skip the benchmark.
-    """
-    folder = os.environ.get("FASTGDA_DATA")
-    paths = sorted(Path(folder).glob(f"{name}.csv*")) if folder else []
-    if not paths:
-        raise NotImplementedError(f"put {name}.csv or {name}.csv.gz in the folder FASTGDA_DATA")
-    table = np.loadtxt(paths[0], dtype=str, delimiter=",", skiprows=1)
-    return table[:, :-1].astype(float), np.unique(table[:, -1], return_inverse=True)[1]
+    return load_dataset(name, download=False)
 
 
-def standardise(X: Floats) -> Floats:
-    spread = X.std(axis=0, ddof=1)
-    return (X - X.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+def standardise(X: Floats, training: Floats | None = None) -> Floats:
+    training = X if training is None else training
+    spread = training.std(axis=0, ddof=1)
+    return (X - training.mean(axis=0)) / np.where(np.ptp(training, axis=0) > 0, spread, 1.0)
 
 
-def normalise(X: Floats) -> Floats:
+def normalise(X: Floats, training: Floats | None = None) -> Floats:
     """The signed-graph paper's scaling: standard columns, then rows of unit length."""
-    X = standardise(X)
-    return X / np.linalg.norm(X, axis=1, keepdims=True)
+    X = standardise(X, training)
+    return X / np.maximum(np.linalg.norm(X, axis=1, keepdims=True), 1e-12)
 
 
 def generated(n: int, features: int, classes: int = 2) -> Data:
@@ -59,7 +52,7 @@ def case(name: str) -> Data:
     return normalise(X), y
 
 
-def four_sample_folds(name: str, count: int) -> list[Data]:
+def four_sample_folds(name: str, count: int | None = None) -> list[Data]:
     """The first of the paper's round(n / 4) stratified folds, each normalised by itself."""
     X, y = generated(2000, 200) if name == "generated" else read(name)
     folds = StratifiedKFold(round(len(X) / 4), shuffle=True, random_state=0).split(X, y)

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from fastgda.bregman.learn import PairResult, learn_pair_metric
     from fastgda.embedding.distortion import measure_distortion
     from fastgda.embedding.learn import EmbeddingResult, learn_embedding
+    from fastgda.estimators.classifier import GraphClassifier
     from fastgda.estimators.covariance import CovarianceMetric
     from fastgda.estimators.embedding import IsometricEmbedding
     from fastgda.estimators.graph import GraphMetric
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from fastgda.estimators.triplet import TripletMetric
     from fastgda.estimators.triplet_cv import TripletMetricCV
     from fastgda.graph.alignment import DiscAlignment, align_discs, first_eigenpair
+    from fastgda.graph.classify import Labelling, classify_on_graph
     from fastgda.graph.learn import GraphResult, learn_graph_metric
     from fastgda.result import History, MetricResult, Progress
     from fastgda.triplet.learn import TripletResult, learn_triplet_metric
@@ -28,10 +30,12 @@ __all__ = [
     "CovarianceMetric",
     "DiscAlignment",
     "EmbeddingResult",
+    "GraphClassifier",
     "GraphMetric",
     "GraphResult",
     "History",
     "IsometricEmbedding",
+    "Labelling",
     "MetricResult",
     "PairMetric",
     "PairResult",
@@ -41,6 +45,7 @@ __all__ = [
     "TripletResult",
     "Triplets",
     "align_discs",
+    "classify_on_graph",
     "first_eigenpair",
     "learn_covariance_metric",
     "learn_embedding",
@@ -58,10 +63,12 @@ _HOMES = {
     "CovarianceMetric": "estimators.covariance",
     "DiscAlignment": "graph.alignment",
     "EmbeddingResult": "embedding.learn",
+    "GraphClassifier": "estimators.classifier",
     "GraphMetric": "estimators.graph",
     "GraphResult": "graph.learn",
     "History": "result",
     "IsometricEmbedding": "estimators.embedding",
+    "Labelling": "graph.classify",
     "MetricResult": "result",
     "PairMetric": "estimators.pair",
     "PairResult": "bregman.learn",
@@ -71,6 +78,7 @@ _HOMES = {
     "TripletResult": "triplet.learn",
     "Triplets": "triplet.sets",
     "align_discs": "graph.alignment",
+    "classify_on_graph": "graph.classify",
     "first_eigenpair": "graph.alignment",
     "learn_covariance_metric": "bregman.labelled",
     "learn_embedding": "embedding.learn",

@@ -76,7 +76,7 @@ def check_labels(y: Any, n_rows: int) -> Ints:
     except TypeError as error:
         raise ValueError(f"y must hold hashable class labels: {error}") from error
     for label, code in seen.items():
-        if _is_missing(label):
+        if is_missing(label):
             row = int(np.argmax(codes == code))
             shown = "NaN" if isinstance(label, float) and np.isnan(label) else label
             raise ValueError(f"y has {shown} at row {row}; every row needs a class")
@@ -85,7 +85,7 @@ def check_labels(y: Any, n_rows: int) -> Ints:
     return codes
 
 
-def _is_missing(label: Any) -> bool:
+def is_missing(label: Any) -> bool:
     try:
         return label is None or bool(label != label) or label in (np.inf, -np.inf)
     except TypeError:  # pandas.NA has no truth value

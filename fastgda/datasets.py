@@ -1,13 +1,80 @@
 """Data sets from the papers."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fastgda._types import Flags, Floats
-from fastgda._validation import check_integer, check_memory, check_seed
+from fastgda._types import Flags, Floats, Ints
+from fastgda._validation import check_array, check_integer, check_memory, check_option, check_seed
 
-__all__ = ["random_pairs", "translating_squares"]
+__all__ = ["NAMES", "load_dataset", "random_pairs", "translating_squares"]
+
+# The first 17 are the signed-graph paper's, in its order.
+NAMES = (
+    *("australian", "breastcancer", "diabetes", "fourclass", "german", "haberman", "heart"),
+    *("ilpd", "liverdisorders", "monk1", "pima", "planning", "voting", "wdbc"),
+    *("sonar", "madelon", "coloncancer", "segment", "satimage", "letter", "mnist5k"),
+)
+_OPENML_IDS = {
+    "diabetes": 37,
+    "haberman": 43,
+    "heart": 53,
+    "madelon": 1485,
+    "pima": 37,
+    "satimage": 182,
+    "segment": 36,
+    "sonar": 40,
+    "wdbc": 1510,
+}
+
+
+def load_dataset(name: str, *, download: bool = True) -> tuple[Floats, Ints]:
+    """One of the papers' data sets: unscaled rows, and classes numbered from 0.
+
+    It is read from `name`.csv or `name`.csv.gz, with a header row and the class last, in the folder
+    that the environment variable FASTGDA_DATA names. Failing that, nine of the sets are fetched
+    from OpenML, whose copies can differ from the papers' in scaling and in their rows.
+
+    Parameters
+    ----------
+    name : str
+        One of `NAMES`.
+    download : bool
+        Whether to try OpenML. scikit-learn keeps what it fetches.
+
+    Raises
+    ------
+    FileNotFoundError
+        If neither has it. The message says which file to put where.
+    """
+    check_option("name", name, NAMES)
+    folder = os.environ.get("FASTGDA_DATA")
+    for path in (Path(folder, name + end) for end in (".csv", ".csv.gz") if folder):
+        if path.is_file():
+            try:
+                table = np.loadtxt(path, str, delimiter=",", skiprows=1, ndmin=2, encoding="utf-8")
+            except (ValueError, EOFError) as error:
+                raise ValueError(f"{path} is not a comma-separated table: {error}") from error
+            return _numbered(str(path), table[:, :-1], table[:, -1])
+    place = f"{folder} (FASTGDA_DATA)" if folder else "a folder, and set FASTGDA_DATA to it"
+    advice = f"put {name}.csv or {name}.csv.gz, with a header row and the class last, in {place}"
+    if not (download and name in _OPENML_IDS):
+        raise FileNotFoundError(f"{name} was not found; {advice}")
+    from sklearn.datasets import fetch_openml
+
+    try:
+        X, y = fetch_openml(
+            data_id=_OPENML_IDS[name], return_X_y=True, as_frame=False, parser="liac-arff"
+        )
+    except (OSError, ValueError) as error:
+        raise FileNotFoundError(f"OpenML did not give {name} ({error}); {advice}") from error
+    return _numbered(name, X, y)
+
+
+def _numbered(source: str, X: Any, y: Any) -> tuple[Floats, Ints]:
+    return check_array(source, X, 2), np.unique(y, return_inverse=True)[1]
 
 
 def translating_squares(

@@ -1,6 +1,13 @@
 """The one list of estimators that drives the shared tests."""
 
-from fastgda import GraphMetric, IsometricEmbedding, PairMetric, TripletMetric, TripletMetricCV
+from fastgda import (
+    GraphClassifier,
+    GraphMetric,
+    IsometricEmbedding,
+    PairMetric,
+    TripletMetric,
+    TripletMetricCV,
+)
 
 LEARNERS = [
     GraphMetric(),
@@ -16,6 +23,7 @@ LEARNERS = [
     PairMetric(),
     PairMetric(divergence="entropy", n_neighbors=None),
 ]
+CLASSIFIERS = [GraphClassifier(), GraphClassifier(method="sdr", unlabeled=2.5, n_neighbors=5)]
 # These take no labels.
 EMBEDDINGS = [
     IsometricEmbedding(),

@@ -11,18 +11,14 @@ from fastgda._monitor import Callback, Monitor
 from fastgda._threads import own_threads
 from fastgda._types import Floats
 from fastgda._validation import (
-    check_array,
     check_integer,
-    check_labels,
-    check_memory,
     check_option,
     check_real,
 )
+from fastgda.baselines.dense_metric import as_result, checked_setup, eigen_atoms
 from fastgda.graph.atoms import DenseAtoms
-from fastgda.graph.certificate import Certificate
 from fastgda.graph.oracles import Full
 from fastgda.graph.problem import Objective
-from fastgda.graph.setup import Setup
 from fastgda.graph.solver import Point, Solver
 from fastgda.result import MetricResult
 
@@ -48,7 +44,7 @@ def pd_cone(
     is computed once, after the last time in `history`. See `learn_graph_metric` for the keywords.
     """
     began = time.perf_counter()
-    setup = _setup(X, y, objective, trace, floor, use_span=False)
+    setup = checked_setup(X, y, objective, trace, floor, use_span=False)
     problem = setup.problem
     with Monitor(began, check_integer("max_iter", max_iter, 1), verbose, callback) as monitor:
         best = point = Point.at(problem, problem.uniform())
@@ -66,7 +62,7 @@ def pd_cone(
             elif problem.fixed_trace:  # everything was clipped, so there is nothing to rescale
                 step /= 2.0
                 continue
-            atoms = _atoms(values, vectors)
+            atoms = eigen_atoms(values, vectors)
             previous, point, matrix = point, Point.at(problem, atoms), atoms.matrix()
             change = point.values.exact - previous.values.exact
             step *= 1.01 if change < 0.0 else 0.5
@@ -75,7 +71,7 @@ def pd_cone(
             monitor.step(certificate.value, certificate.gap)
     least_cost = Full().cheapest(best.gradient, 1).least_cost
     certificate.prove(problem, best.values, best.level, least_cost)
-    return _result(setup, certificate, monitor, converged=abs(change) < 1e-5)
+    return as_result(setup, certificate, monitor, converged=abs(change) < 1e-5)
 
 
 def tuned_pd_cone(
@@ -105,7 +101,7 @@ def tuned_pd_cone(
     tol = check_real("tol", tol, 0.0)
     max_iter = check_integer("max_iter", max_iter, 1)
     with Monitor(began, max_iter, verbose, callback) as monitor, own_threads():
-        setup = _setup(X, y, objective, trace, floor, use_span=True)
+        setup = checked_setup(X, y, objective, trace, floor, use_span=True)
         problem = setup.problem
         point = Point.at(problem, problem.uniform())
         certificate = point.certificate(problem, tol)
@@ -115,7 +111,7 @@ def tuned_pd_cone(
             solver.spectral(point)
         else:
             solver.accelerated(point)
-        result = _result(setup, certificate, monitor, converged=certificate.met)
+        result = as_result(setup, certificate, monitor, converged=certificate.met)
     if not certificate.met:
         monitor.warn_short(certificate.gap, certificate.allowance)
     return result
@@ -177,7 +173,9 @@ class _TunedCone(Solver):
         falling = values[::-1]
         levels = (falling.cumsum() - 1.0) / np.arange(1, len(values) + 1)
         level = levels[max(np.count_nonzero(falling > levels) - 1, 0)]
-        return _atoms(values - (level if self.problem.fixed_trace else max(level, 0.0)), vectors)
+        return eigen_atoms(
+            values - (level if self.problem.fixed_trace else max(level, 0.0)), vectors
+        )
 
     def _count(self, point: Point) -> None:
         self.certificate.offer(point.values.exact, point.atoms)
@@ -194,31 +192,3 @@ class _TunedCone(Solver):
             if certificate.prove(self.problem, point.values, point.level, least_cost) < bias:
                 self.problem.sharpen(point.atoms, certificate.allowance)
         return self.finished
-
-
-def _setup(X: Any, y: Any, objective: Any, trace: Any, floor: Any, use_span: bool) -> Setup:
-    X = check_array("X", X, 2)
-    labels = check_labels(y, len(X))
-    setup = Setup(X, y, labels, objective=objective, trace=trace, floor=floor, use_span=use_span)
-    check_memory(8 * setup.problem.size**2, "the PD-cone method", "use learn_graph_metric")
-    return setup
-
-
-def _atoms(values: Floats, vectors: Floats) -> DenseAtoms:
-    kept = values > 0.0
-    return DenseAtoms(np.ascontiguousarray(vectors.T[kept]), len(values)).scaled(values[kept])
-
-
-def _result(
-    setup: Setup, certificate: Certificate, monitor: Monitor, converged: bool
-) -> MetricResult:
-    history = monitor.history()
-    history.gap[-1] = certificate.gap
-    return MetricResult(
-        objective=float(certificate.value),
-        gap=float(certificate.gap),
-        converged=bool(converged),
-        n_iter=monitor.n_iter,
-        history=history,
-        _factor=setup.factor(certificate.atoms),
-    )

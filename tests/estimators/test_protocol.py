@@ -11,12 +11,12 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from tests.learners import EMBEDDINGS, LEARNERS
+from tests.learners import CLASSIFIERS, EMBEDDINGS, LEARNERS
 from tests.samples import blobs
 
 
 @pytest.mark.filterwarnings("ignore:Rows .* are identical")
-@parametrize_with_checks(LEARNERS + EMBEDDINGS)
+@parametrize_with_checks(LEARNERS + EMBEDDINGS + CLASSIFIERS)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

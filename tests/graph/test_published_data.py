@@ -23,7 +23,7 @@ OPTIMA = [
 def test_known_optima_are_reached(name, objective, balanced, full):
     try:
         X, y = data.case(name)
-    except NotImplementedError as missing:
+    except FileNotFoundError as missing:
         pytest.skip(str(missing))
     keywords = {"objective": objective, "trace": X.shape[1], "floor": 0}
     # The mcml values are known to one decimal only.

@@ -1,0 +1,45 @@
+"""What the graph metric's baselines share: they all keep M as a dense matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from fastgda._monitor import Monitor
+from fastgda._types import Floats
+from fastgda._validation import (
+    check_array,
+    check_labels,
+    check_memory,
+)
+from fastgda.graph.atoms import DenseAtoms
+from fastgda.graph.certificate import Certificate
+from fastgda.graph.setup import Setup
+from fastgda.result import MetricResult
+
+
+def checked_setup(X: Any, y: Any, objective: Any, trace: Any, floor: Any, use_span: bool) -> Setup:
+    X = check_array("X", X, 2)
+    labels = check_labels(y, len(X))
+    setup = Setup(X, y, labels, objective=objective, trace=trace, floor=floor, use_span=use_span)
+    check_memory(8 * setup.problem.size**2, "this baseline", "use learn_graph_metric")
+    return setup
+
+
+def eigen_atoms(values: Floats, vectors: Floats) -> DenseAtoms:
+    kept = values > 0.0
+    return DenseAtoms(np.ascontiguousarray(vectors.T[kept]), len(values)).scaled(values[kept])
+
+
+def as_result(
+    setup: Setup, certificate: Certificate, monitor: Monitor, converged: bool
+) -> MetricResult:
+    history = monitor.history()
+    history.gap[-1] = certificate.gap
+    return MetricResult(
+        objective=float(certificate.value),
+        gap=float(certificate.gap),
+        converged=bool(converged),
+        n_iter=monitor.n_iter,
+        history=history,
+        _factor=setup.factor(certificate.atoms),
+    )

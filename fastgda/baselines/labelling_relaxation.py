@@ -1,0 +1,54 @@
+"""The graph classifier's semidefinite relaxation, by a general conic solver."""
+
+import time
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fastgda._monitor import Monitor
+from fastgda._validation import check_integer, check_memory
+from fastgda.graph.classify import Labelling, Task
+
+
+def sdr_by_scs(
+    weights: Any, labels: Any, *, tol: float = 1e-4, max_iter: int = 100_000
+) -> Labelling:
+    """``classify_on_graph(method="sdr")`` by SCS, whose residuals `tol` bounds. It needs scs.
+
+    SCS is called directly, in the fastest form of those tried: the primal, with the Laplacian's
+    diagonal in the cost. Its answer is made feasible on both sides, so the gap is a proof. That gap
+    need not meet `tol`.
+    """
+    import scs
+
+    monitor = Monitor(time.perf_counter(), check_integer("max_iter", max_iter, 1))
+    task = Task(weights, labels, tol, monitor)
+    graph, size = task.graph, len(task.votes) + 1
+    check_memory(40 * size**2, "SCS's iterates", "use classify_on_graph")
+    cost = np.diag(np.append(graph.degrees, task.constant))
+    cost[:-1, :-1] -= graph.inner.toarray() if sparse.issparse(graph.inner) else graph.inner
+    cost[:-1, -1] = cost[-1, :-1] = -task.votes
+    first, second = np.triu_indices(size)
+    lengths = np.where(first == second, 1.0, np.sqrt(2.0))
+    places = np.arange(size), np.flatnonzero(first == second)
+    diagonal = sparse.csc_matrix((np.ones(size), places), (size, len(first)))
+    unit = task.start / size or 1.0
+    data = {
+        "A": sparse.csc_matrix(sparse.vstack([diagonal, -sparse.eye(len(first))])),
+        "b": np.append(np.ones(size), np.zeros(len(first))),
+        "c": lengths * cost[first, second] / unit,
+    }
+    answer = scs.solve(
+        data, {"z": size, "s": [size]}, eps_abs=tol, eps_rel=tol, max_iters=max_iter, verbose=False
+    )
+    gram, duals = np.zeros((size, size)), -unit * answer["y"][:size]
+    gram[first, second] = answer["x"] / lengths
+    values, vectors = np.linalg.eigh(gram, UPLO="U")
+    rows = vectors * np.sqrt(np.maximum(values, 1e-300))
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    value = float(np.vdot(cost @ rows, rows))
+    least = np.linalg.eigvalsh(cost - np.diag(duals))[0]
+    gap = value - float(duals.sum() + size * least)
+    monitor.n_iter = answer["info"]["iter"] - 1
+    return task.result(task.count_step(rows[:-1] @ rows[-1], value, max(gap, 0.0)))

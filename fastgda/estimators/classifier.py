@@ -1,0 +1,206 @@
+"""Classification on a graph whose weights come from a learned metric."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn import utils
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from fastgda._monitor import Callback
+from fastgda._types import Flags, Floats, Matrix
+from fastgda._validation import (
+    check_array,
+    check_integer,
+    check_labels,
+    check_memory,
+    check_option,
+    check_real,
+    is_missing,
+)
+from fastgda.estimators.graph import GraphMetric
+from fastgda.graph.affinity import AUTO_NEIGHBORS, affinities, sharpness_for, vote
+from fastgda.graph.classify import METHODS, classify_on_graph
+from fastgda.graph.labelling import Graph, check_weights
+from fastgda.graph.problem import Objective
+
+MOST_FULLY_JOINED = 2000
+
+
+class GraphClassifier(ClassifierMixin, BaseEstimator):
+    """Learn a metric, join the rows by weights exp(-sharpness * d_ij), and spread the labels.
+
+    Unlabelled rows help to carry the labels. A new row takes the weighted mean of the training
+    rows' class distributions, so its class does not depend on the other new rows.
+
+    Parameters
+    ----------
+    method : {"harmonic", "sdr"}
+        As in `classify_on_graph`. "sdr" sets each class against the rest.
+    unlabeled : optional
+        The value in y that marks a row with no label, such as -1. NaN stands for None as well. By
+        default every row is labelled.
+    n_neighbors : int, None or "auto"
+        Join each row to this many nearest ones, or with None to all. "auto" is None up to 2,000
+        rows, and 30 beyond.
+    sharpness : float or "auto"
+        "auto" follows the spacing of the rows. The paper has 1.
+    **others
+        As in `learn_graph_metric`, which sees the labelled rows alone.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+    metric_ : GraphMetric
+    transduction_ : ndarray of shape (n,)
+        The class of each training row, given or inferred.
+    label_distributions_ : ndarray of shape (n, n_classes)
+    embedding_ : ndarray of shape (n, K)
+        The training rows under the metric.
+    sharpness_, n_neighbors_
+        The values that were used.
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> model = GraphClassifier(unlabeled=-1).fit(X, np.where(np.arange(150) % 5, -1, y))
+    >>> bool((model.transduction_ == y).mean() > 0.9)
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "harmonic",
+        unlabeled: Any = None,
+        n_neighbors: int | str | None = "auto",
+        sharpness: float | str = "auto",
+        objective: str | Objective = "glr",
+        structure: str = "balanced",
+        solver: str = "auto",
+        trace: float | str = "auto",
+        floor: float = 1e-5,
+        constraints: Sequence[tuple[Any, float]] | None = None,
+        tol: float = 1e-3,
+        max_iter: int | None = None,
+        max_pairs: int | None = 10_000_000,
+        init: Any = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+        callback: Callback | None = None,
+    ) -> None:
+        self.method = method
+        self.unlabeled = unlabeled
+        self.n_neighbors = n_neighbors
+        self.sharpness = sharpness
+        self.objective = objective
+        self.structure = structure
+        self.solver = solver
+        self.trace = trace
+        self.floor = floor
+        self.constraints = constraints
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_pairs = max_pairs
+        self.init = init
+        self.random_state = random_state
+        self.verbose = verbose
+        self.callback = callback
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Learn from rows X and their class labels y, some of which may be `unlabeled`."""
+        check_option("method", self.method, METHODS)
+        if y is None:
+            raise ValueError("GraphClassifier requires y to be passed, but the target y is None")
+        rows = utils.check_array(X, ensure_all_finite=False, input_name="X", estimator=self)
+        rows = check_array("X", rows, 2)
+        known, labels = self._given_labels(y, len(rows))
+        n_neighbors = self._checked_neighbors(len(rows))
+        if isinstance(self.sharpness, str):
+            check_option("sharpness", self.sharpness, ["auto"], " or a positive number")
+        else:
+            check_real("sharpness", self.sharpness, 0.0, open_low=True)
+        metric = GraphMetric().set_output(transform="default")
+        keywords = {name: getattr(self, name, None) for name in metric.get_params()}
+        if not isinstance(self.objective, str):  # the user's own picks its own pairs
+            keywords["max_pairs"] = None
+        images = metric.set_params(**keywords).fit(rows[known], labels).transform(rows)
+        automatic = isinstance(self.sharpness, str)
+        sharpness = sharpness_for(images) if automatic else float(self.sharpness)
+        classes, codes = np.unique(labels, return_inverse=True)
+        chances = np.zeros((len(rows), len(classes)))
+        chances[np.flatnonzero(known), codes] = 1.0
+        if not known.all():
+            self._spread(affinities(images, sharpness, n_neighbors), known, chances)
+        if (stranded := ~chances.any(axis=1)).any():
+            sources = images[~stranded], chances[~stranded]
+            chances[stranded] = vote(images[stranded], *sources, sharpness, n_neighbors)
+        validate_data(self, X, skip_check_array=True)
+        self.metric_, self.n_iter_, self.embedding_ = metric, metric.n_iter_, images
+        self.sharpness_, self.n_neighbors_ = sharpness, n_neighbors
+        self.classes_, self.label_distributions_ = classes, chances
+        self.transduction_ = classes[chances.argmax(axis=1)]
+        return self
+
+    def _given_labels(self, y: Any, n_rows: int) -> tuple[Flags, Any]:
+        known, marker = np.ones(n_rows, bool), self.unlabeled
+        if marker is not None:
+            # As objects, or NumPy would turn a marker among strings into a string.
+            given = column_or_1d(np.asarray(y, dtype=object), warn=True)
+            if len(given) != n_rows:
+                raise ValueError(f"X has {n_rows} rows but y has {len(given)} labels")
+            known = np.array([not _is_marker(label, marker) for label in given])
+            if not known.any():
+                raise ValueError(f"y has no labelled row: all are unlabeled={marker!r}")
+            check_labels(np.where(known, given, given[known][0]), n_rows)
+            y = given[known].tolist()
+        else:
+            check_labels(y, n_rows)
+        labels = column_or_1d(y, warn=True)
+        check_classification_targets(labels)
+        return known, labels
+
+    def _checked_neighbors(self, n_rows: int) -> int | None:
+        if isinstance(self.n_neighbors, str):
+            check_option("n_neighbors", self.n_neighbors, ["auto"], ", None or an integer")
+            return None if n_rows <= MOST_FULLY_JOINED else AUTO_NEIGHBORS
+        if self.n_neighbors is None:
+            check_memory(6 * n_rows**2, f"joining all {n_rows:,} rows", "pass n_neighbors=30")
+            return None
+        return check_integer("n_neighbors", self.n_neighbors, 1)
+
+    def _spread(self, weights: Matrix, known: Flags, chances: Floats) -> None:
+        """Fill in the rows of `chances` that have a path to a known one."""
+        graph = Graph(check_weights(weights)[0], known)
+        if self.method == "harmonic":
+            chances[graph.free] = graph.harmonic(chances)
+            return
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* no path to a known label")
+            sides = (2.0 * chances.T - 1.0) * known
+            scores = [classify_on_graph(weights, side, method="sdr").scores for side in sides]
+        shares = 1.0 + 1e-12 + np.column_stack(scores)[graph.free]
+        chances[graph.free] = shares / shares.sum(axis=1, keepdims=True)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Each row's distribution over `classes_`."""
+        check_is_fitted(self)
+        images = self.metric_.transform(
+            validate_data(self, X, reset=False, ensure_all_finite=False)
+        )
+        sources = self.embedding_, self.label_distributions_
+        return vote(images, *sources, self.sharpness_, self.n_neighbors_)
+
+    def predict(self, X: Any) -> Any:
+        """Each row's likeliest class."""
+        likeliest = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]
+
+
+def _is_marker(label: Any, marker: Any) -> bool:
+    return is_missing(marker) if is_missing(label) else bool(label == marker)
