@@ -1,22 +1,68 @@
 PYTHON ?= python3
 BIN := .venv/bin
+ASV := $(BIN)/asv
+# A pattern of benchmarks, for bench and bench-compare.
+ONLY ?= .
+# bench-compare fails on what is this many times worse at HEAD than at BASE.
+BASE ?= main
+FACTOR ?= 1.5
+# bench-history runs so many evenly spaced commits of this range.
+RANGE ?= main
+STEPS ?= 6
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-bounds lint bench bench-check bench-compare bench-history measure plots
 
 demo: .venv/.has-package
 	$(BIN)/fastgda demo
 
 test: .venv/.has-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# A cache would hand back the unchecked machine code.
+test-bounds: .venv/.has-dev
+	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$$cache \
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
+	tests/kernels tests/graph tests/triplet tests/embedding tests/bregman
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy fastgda
 
-bench: .venv/.has-bench
-	$(BIN)/asv machine --yes
-	$(BIN)/asv run --python=same --show-stderr
+bench: .venv/.has-bench .asv-checkout.json
+	rm -rf .asv/checkout
+	$(ASV) machine --yes > /dev/null
+	$(ASV) run --config .asv-checkout.json --python=same --set-commit-hash $$(git rev-parse HEAD) \
+	--show-stderr --bench '$(ONLY)'
+	@$(BIN)/python -m plots.history .asv/checkout
+
+# Shows that the suite runs, and judges no time.
+bench-check: .venv/.has-dev .asv-checkout.json
+	$(ASV) machine --yes > /dev/null
+	$(ASV) check --config .asv-checkout.json --python=same
+	$(ASV) run --config .asv-checkout.json --python=same --quick --show-stderr \
+	--bench 'Oracles|time_value_and_gradient|Covariances.time_fit|timeraw_import'
+
+bench-compare: .venv/.has-bench
+	$(ASV) machine --yes > /dev/null
+	$(ASV) continuous --factor $(FACTOR) --show-stderr --bench '$(ONLY)' $(BASE) HEAD
+
+bench-history: .venv/.has-bench
+	$(ASV) machine --yes > /dev/null
+	$(ASV) run --steps $(STEPS) --skip-existing-successful --show-stderr --bench SpeedUp $(RANGE)
+	$(ASV) publish
+	$(BIN)/python -m plots.measure history
+	$(BIN)/python -m plots.draw
+
+measure: .venv/.has-bench
+	$(BIN)/python -m plots.measure $(STUDIES)
+
+plots: .venv/.has-package
+	$(BIN)/python -m plots.draw
+
+# A checkout may be dirty or on no branch, so its results stay apart from those of the history.
+.asv-checkout.json: asv.conf.json
+	sed -e 's|.asv/results|.asv/checkout|' -e 's|\["main"\]|["HEAD"]|' $< > $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

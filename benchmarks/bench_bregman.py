@@ -1,4 +1,4 @@
-"""Dykstra's kernels, pair and covariance fits, and their time ratios to the baselines."""
+"""Dykstra's kernels, and pair and covariance fits."""
 
 import numpy as np
 from sklearn.datasets import load_digits
@@ -8,8 +8,7 @@ from fastgda.bregman.dykstra import ORDERS
 from fastgda.kernels import dykstra
 
 from . import bregman_contests as contests
-from .suites import Contests, Ratio, Warmed
-from .timing import Contest
+from .suites import Warmed
 
 
 class Kernels(Warmed):
@@ -35,11 +34,11 @@ class Kernels(Warmed):
 
 
 class Convergence(Warmed):
-    """The paper's experiment."""
+    """The corners of the paper's experiment. plots/ has all of it."""
 
-    params = ([10, 50, 100], [1e-2, 1e-3, 1e-4], list(ORDERS))
+    params = ([10, 50], [1e-2, 1e-4], list(ORDERS))
     param_names = ("n", "lambda", "order")
-    rounds, repeat, warmup_time = 1, (1, 3, 0.5), 0
+    rounds = 1
 
     def prepare(self, size: int, penalty: float, order: str) -> None:
         self.keywords = contests.paper_problem(size, penalty) | {"order": order}
@@ -78,25 +77,3 @@ class ManyPairs(Warmed):
 
     def peakmem_fit(self, _: int) -> None:
         learn_pair_metric(*self.problem)
-
-
-class EpochsAgainstNumPy(Ratio):
-    params = ([10, 50],)
-    param_names = ("n",)
-
-    def contest(self, size: int) -> Contest:
-        return contests.epochs_against_numpy(size)
-
-    def setup_cache(self) -> Contests:
-        return self.run_all()
-
-
-class AutoAgainstCyclicDykstra(Ratio):
-    params = ([10, 50, 100],)
-    param_names = ("n",)
-
-    def contest(self, size: int) -> Contest:
-        return contests.auto_against_cyclic(size)
-
-    def setup_cache(self) -> Contests:
-        return self.run_all()

@@ -1,4 +1,4 @@
-"""Embedding kernels and fits, and their time ratio to the semidefinite relaxation."""
+"""Embedding kernels and fits."""
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from fastgda.kernels.sparse_maps import sparse_prox
 
 from . import data
 from . import embedding_contests as contests
-from .suites import Contests, Ratio, Warmed
-from .timing import Contest
+from .suites import Warmed
 
 KINDS = {"dense": {}, "quadratic": {"loss": "quadratic"}, "sparse": {"max_nonzero": 1600}}
 
@@ -37,7 +36,7 @@ class Kernels(Warmed):
 class Fit(Warmed):
     params = (list(KINDS),)
     param_names = ("kind",)
-    rounds, repeat, warmup_time = 1, (2, 5, 2.0), 0
+    rounds = 1
 
     def prepare(self, _: str) -> None:
         self.X = contests.points("squares-75")
@@ -58,16 +57,3 @@ class LargeFit:
 
     def peakmem_twelve_million_secants(self) -> None:
         learn_embedding(self.X, 16, tol=0.03)
-
-
-class AgainstNuMax(Ratio):
-    """SCS takes minutes on 75 rows: plots/embedding_speed.py runs that."""
-
-    params = (["squares-30"], ["admm", "scs"])
-    param_names = ("data", "solver")
-
-    def contest(self, name: str, solver: str) -> Contest:
-        return contests.against_numax(name, 0.25, solver)
-
-    def setup_cache(self) -> Contests:
-        return self.run_all()

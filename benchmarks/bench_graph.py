@@ -1,21 +1,20 @@
-"""Graph-metric fits, and their time ratios to the baselines."""
+"""Graph-metric fits."""
 
 import warnings
 
-from fastgda import GraphResult, learn_graph_metric
+from fastgda import GraphClassifier, GraphResult, classify_on_graph, learn_graph_metric
 from fastgda.graph.learn import STRUCTURES
 from fastgda.graph.objectives import OBJECTIVES
 
 from . import data
-from . import graph_contests as contests
-from .suites import Contests, Ratio, Warmed
-from .timing import Contest
+from .labelling_contests import partly_labelled
+from .suites import Warmed, positive
 
 
 class Fit(Warmed):
     params = (list(OBJECTIVES), list(STRUCTURES))
     param_names = ("objective", "structure")
-    rounds, repeat, warmup_time = 1, (2, 5, 2.0), 0
+    rounds = 1
 
     def prepare(self, objective: str, structure: str) -> None:
         self.X, self.y = data.case("generated-200-20")
@@ -27,11 +26,11 @@ class Fit(Warmed):
         self._fit(objective, structure)
 
     def track_objective(self, objective: str, structure: str) -> float:
-        return self._fit(objective, structure).objective
+        return positive(self._fit(objective, structure).objective)
 
 
 class OtherSolvers(Warmed):
-    rounds, repeat, warmup_time = 1, (2, 5, 2.0), 0
+    rounds = 1
 
     def prepare(self) -> None:
         self.X, self.y = data.case("generated-200-20")
@@ -45,59 +44,26 @@ class OtherSolvers(Warmed):
         learn_graph_metric(self.X, self.y, constraints=[(scatter, scatter.trace())])
 
 
+class Classify(Warmed):
+    params = (["harmonic", "sdr"],)
+    param_names = ("method",)
+    rounds = 1
+
+    def prepare(self, _: str) -> None:
+        self.graph = partly_labelled(400)
+        self.X, self.y = data.generated(2500, 10, classes=3)
+        self.y[300:] = -1
+
+    def time_dense_graph(self, method: str) -> None:
+        classify_on_graph(*self.graph, method=method)
+
+    def time_fit_on_a_neighbour_graph(self, method: str) -> None:
+        GraphClassifier(method=method, unlabeled=-1).fit(self.X, self.y)
+
+
 class LargeFit:
     def setup(self) -> None:
-        self.X, self.y = data.generated(10_000, 16, classes=10)
+        self.X, self.y = data.generated(6000, 16, classes=10)
 
     def peakmem_glr(self) -> None:
         learn_graph_metric(self.X, self.y)
-
-
-class FullAgainstPublishedPDCone(Ratio):
-    """coloncancer takes the baseline 20 minutes a fit: plots/graph_speed.py runs it."""
-
-    params = (["generated-200-100", "madelon-300"], contests.OBJECTIVES)
-    param_names = ("data", "objective")
-
-    def contest(self, name: str, objective: str) -> Contest:
-        return contests.full_against_published(name, objective)
-
-    def setup_cache(self) -> Contests:
-        return self.run_all()
-
-
-class BalancedAgainstPublishedPDCone(Ratio):
-    params = (["generated", "madelon"], contests.OBJECTIVES)
-    param_names = ("folds of", "objective")
-
-    def contest(self, name: str, objective: str) -> Contest:
-        return contests.balanced_against_published(name, objective, folds=1)
-
-    def setup_cache(self) -> Contests:
-        return self.run_all()
-
-
-class FullAgainstTunedPDCone(Ratio):
-    params = (["bundled", "generated-200-100", "sonar", "madelon-300"], contests.OBJECTIVES)
-    param_names = ("data", "objective")
-
-    def contest(self, name: str, objective: str) -> Contest:
-        return contests.full_against_tuned(name, objective)
-
-    def setup_cache(self) -> Contests:
-        return self.run_all()
-
-
-class KernelsAgainstLibraries(Ratio):
-    params = (list(contests.KERNELS),)
-    param_names = ("kernel",)
-
-    def contest(self, name: str) -> Contest:
-        return contests.KERNELS[name]()
-
-    def setup_cache(self) -> Contests:
-        return self.run_all()
-
-
-def timeraw_import() -> str:
-    return "import fastgda"

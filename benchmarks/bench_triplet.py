@@ -1,4 +1,4 @@
-"""Triplet kernels, fits and paths, and their time ratios to the baselines."""
+"""Triplet kernels, fits and paths."""
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from fastgda.triplet.charts import Curved
 
 from . import data
 from . import triplet_contests as contests
-from .suites import Contests, Ratio, Warmed
-from .timing import Contest
+from .suites import Warmed
 
 
 class Kernels(Warmed):
@@ -54,7 +53,7 @@ class Fit(Warmed):
 class Path(Warmed):
     params = ([None, "active", "rrpb", "range", "pgb+semidefinite"],)
     param_names = ("screening",)
-    rounds, repeat, warmup_time = 1, (2, 5, 2.0), 0
+    rounds = 1
 
     def prepare(self, _: str | None) -> None:
         self.keywords = contests.paper_path("generated")
@@ -69,27 +68,3 @@ class LargeFit:
 
     def peakmem_five_million_triplets(self) -> None:
         learn_triplet_metric(self.X, self.y, n_neighbors=10)
-
-
-class PathAgainstPerTripletGradient(Ratio):
-    """The paper's paths take the baseline minutes: plots/triplet_speed.py runs them."""
-
-    params = (["generated"],)
-    param_names = ("data",)
-
-    def contest(self, name: str) -> Contest:
-        return contests.path_against_gradient(name)
-
-    def setup_cache(self) -> Contests:
-        return self.run_all()
-
-
-class DefaultsAgainstMlpack(Ratio):
-    params = (["generated", "segment"],)
-    param_names = ("data",)
-
-    def contest(self, name: str) -> Contest:
-        return contests.defaults_against_mlpack(name)
-
-    def setup_cache(self) -> Contests:
-        return self.run_all()

@@ -1,11 +1,7 @@
-"""Pair learning against its baselines. asv and plots/bregman_speed.py both run these."""
+"""Pair learning against its baselines. asv and plots/ both run these."""
 
-import os
-import subprocess
-import tempfile
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +15,7 @@ from fastgda.bregman.pairs import Pairs
 from fastgda.datasets import random_pairs
 from fastgda.kernels.dykstra import matrix_epoch
 
-from . import peer_itml
+from . import peers
 from .timing import Contest, race, repeat
 from .triplet_contests import split
 
@@ -77,8 +73,6 @@ def itml_objective(matrix: Floats, differences: Floats, similar: Flags, bounds: 
 
 def against_metric_learn(name: str) -> Contest:
     """On as many random pairs as ITML_Supervised draws. The quality is the objective."""
-    if not (python := os.environ.get("FASTGDA_PEER_PYTHON")):
-        raise NotImplementedError("set FASTGDA_PEER_PYTHON to a Python that has metric-learn")
     X, _, y, _ = split(name)
     pairs = sampling.random_pairs(y, 40 * len(set(y)) ** 2, np.random.default_rng(0))
     pairs = pairs[(X[pairs[:, 0]] != X[pairs[:, 1]]).any(axis=1)]
@@ -87,14 +81,10 @@ def against_metric_learn(name: str) -> Contest:
     ours = partial(PairMetric(bounds=bounds).fit, X, pairs=pairs, similar=similar)
     ours()
     runs = repeat(ours)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "problem.npz")
-        np.savez(path, pairs=X[pairs], labels=np.where(similar, 1, -1), bounds=bounds)
-        subprocess.run([python, "-P", peer_itml.__file__, path], check=True)
-        with np.load(path) as answer:
-            seconds, theirs = float(answer["seconds"]), answer["matrix"]
+    labels = np.where(similar, 1, -1)
+    seconds, components = peers.run("ITML on pairs", X=X[pairs], y=labels, bounds=bounds)
     runs += repeat(ours)
-    matrices = runs[0][1].get_mahalanobis_matrix(), theirs
+    matrices = runs[0][1].get_mahalanobis_matrix(), components.T @ components
     objectives = (itml_objective(matrix, differences, similar, bounds) for matrix in matrices)
     return Contest(float(np.median([time for time, _ in runs])), seconds, *objectives)
 

@@ -1,4 +1,4 @@
-"""Embedding against its baselines. asv and plots/embedding_speed.py both run these."""
+"""Embedding against its baselines. asv and plots/ both run these."""
 
 import warnings
 from functools import partial

@@ -1,4 +1,4 @@
-"""The graph metric against its baselines. asv and plots/graph_speed.py both run these."""
+"""The graph metric against its baselines. asv and plots/ both run these."""
 
 import warnings
 from functools import cache, partial
@@ -61,6 +61,21 @@ def balanced_against_published(name: str, objective: str, folds: int) -> Contest
     return Contest(*np.mean(contests, axis=0).tolist())
 
 
+def balanced_against_hbnb(name: str, objective: str) -> Contest:
+    """Whole calls, each to its own stopping rule."""
+    from fastgda.baselines import hbnb  # here, for the old commits that asv also runs
+
+    warm_up(objective)
+    X, y = data.case(name)
+    keywords = paper_keywords(X, objective)
+    hbnb(X, y, max_iter=1, **keywords)
+    *times, ours, baseline = race(
+        partial(learn_graph_metric, X, y, **keywords), partial(hbnb, X, y, **keywords)
+    )
+    assert ours.converged
+    return Contest(*times, ours.objective, baseline.objective)
+
+
 def full_against_tuned(name: str, objective: str) -> Contest:
     """Whole calls, each to a proven relative gap of 1e-3."""
     warm_up(objective)
@@ -96,7 +111,7 @@ def lobpcg_against_scipy() -> Contest:
     return Contest(our_seconds, seconds, residual(*ours), residual(*theirs))
 
 
-def closed_form_against_highs(size: int = 100, *, whole_matrix: bool) -> Contest:
+def closed_form_against_highs(size: int = 100, *, whole_matrix: bool = True) -> Contest:
     """One step of the paper's linear programme, as the gradient drifts by 5% a step.
 
     HiGHS keeps its model and its basis between steps. The quality is the mean optimal cost.

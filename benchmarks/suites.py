@@ -1,55 +1,28 @@
-"""Bases for the asv suites. They are abstract, so asv does not run them."""
+"""What the asv suites share. The base is abstract, so asv does not run it."""
 
-import contextlib
-import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import Any
-
-from .timing import Contest
-
-Contests = dict[tuple[Any, ...], Contest]
 
 
 class Warmed(ABC):
     """An asv suite whose `time_*` methods run once before they are timed, to load the kernels."""
 
+    rounds, repeat, warmup_time = 2, (3, 10, 0.5), 0
+    _warm = False
+
     @abstractmethod
     def prepare(self, *params: Any) -> None: ...
 
     def setup(self, *params: Any) -> None:
+        if self._warm:  # asv calls this before every sample
+            return
         self.prepare(*params)
         for name in dir(self):
             if name.startswith("time_"):
                 getattr(self, name)(*params)
+        self._warm = True
 
 
-class Ratio(ABC):
-    """An asv suite that tracks a contest: the time ratio, and the quality on both sides."""
-
-    params: Sequence[Sequence[Any]]
-
-    @abstractmethod
-    def contest(self, *params: Any) -> Contest: ...
-
-    def run_all(self) -> Contests:
-        """For `setup_cache`, which asv tells apart by its place in the source."""
-        contests = {}
-        for params in itertools.product(*self.params):
-            with contextlib.suppress(NotImplementedError):  # its data is absent
-                contests[params] = self.contest(*params)
-        return contests
-
-    def setup(self, contests: Contests, *params: Any) -> None:
-        if params not in contests:
-            raise NotImplementedError
-        self.outcome = contests[params]
-
-    def track_time_ratio(self, *_: Any) -> float:
-        return self.outcome.time_ratio
-
-    def track_our_quality(self, *_: Any) -> float:
-        return float(self.outcome.our_quality)
-
-    def track_baseline_quality(self, *_: Any) -> float:
-        return float(self.outcome.baseline_quality)
+def positive(quality: float) -> float:
+    """asv compares by ratios, so a negative value q is tracked as -1 / q, which keeps the order."""
+    return float(-1.0 / quality if quality < 0.0 else quality)

@@ -1,4 +1,4 @@
-"""Triplet learning against its baselines. asv and plots/triplet_speed.py both run these."""
+"""Triplet learning against its baselines. asv and plots/ both run these."""
 
 from functools import cache, partial
 from typing import Any
@@ -14,6 +14,7 @@ from fastgda._types import Floats, Ints
 from fastgda.baselines import per_triplet_gradient
 
 from . import data
+from .peers import mlpack_lmnn
 from .timing import Contest, race, race_during
 
 # The paper's neighbours, and its first and last reg. The generated set stands in for absent data.
@@ -82,16 +83,11 @@ def accuracy(name: str, components: Floats) -> float:
 
 def defaults_against_mlpack(name: str) -> Contest:
     """Whole fits, neighbour search included. The quality is the error rate."""
-    try:
-        import mlpack
-    except ImportError as error:
-        raise NotImplementedError("install mlpack") from error
     X, _, y, _ = split(name)
 
-    def by_mlpack() -> Floats:
-        options = {"optimizer": "lbfgs", "max_iterations": 200, "update_interval": 10}
-        return mlpack.lmnn(input_=X.copy(), labels=y.copy(), k=3, **options)["output"]
-
+    mlpack_lmnn(X[:99], y[:99])
     TripletMetric().fit(X, y)
-    *times, ours, theirs = race(lambda: TripletMetric().fit(X, y).components_, by_mlpack)
+    *times, ours, theirs = race(
+        lambda: TripletMetric().fit(X, y).components_, partial(mlpack_lmnn, X, y)
+    )
     return Contest(*times, 1.0 - accuracy(name, ours), 1.0 - accuracy(name, theirs))

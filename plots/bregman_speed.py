@@ -1,7 +1,4 @@
-"""Measures pair learning's tables in docs/benchmarks.md, and prints them as Markdown.
-
-FASTGDA_DATA=folder FASTGDA_PEER_PYTHON=python python -m plots.bregman_speed [TABLE ...]
-"""
+"""Pair and covariance learning against their baselines."""
 
 import tracemalloc
 from collections.abc import Iterator
@@ -9,6 +6,7 @@ from functools import partial
 from statistics import geometric_mean, mean, median
 from typing import Any
 
+from matplotlib.figure import Figure
 from sklearn.datasets import load_digits
 from sklearn.model_selection import train_test_split
 from sklearn.neighbors import KNeighborsClassifier
@@ -22,15 +20,16 @@ from fastgda import CovarianceMetric, learn_pair_metric, region_covariances
 from fastgda._types import Floats
 from fastgda.bregman.dykstra import ORDERS
 from fastgda.bregman.mappings import Mapping
-from plots.tables import CONTEST, Row, cells, print_tables, seconds
+from plots.study import Row, Study, each, tabulated
+from plots.style import panels
+from plots.tables import CONTEST, cells, seconds
 
-SIZES, SEEDS = (10, 50, 100), range(3)
+SIZES, PENALTIES, SEEDS = (10, 50, 100), (1e-2, 1e-3, 1e-4), range(3)
 
 
 def orders() -> Iterator[Row]:
-    yield ["n", "lambda", *ORDERS]
     for size in SIZES:
-        for penalty in (1e-2, 1e-3, 1e-4):
+        for penalty in PENALTIES:
             problems = [contests.paper_problem(size, penalty, seed) for seed in SEEDS]
             fit = partial(learn_pair_metric, solver="dykstra")
             epochs = [median(fit(order=one, **p).n_iter for p in problems) for one in ORDERS]
@@ -38,7 +37,6 @@ def orders() -> Iterator[Row]:
 
 
 def solvers() -> Iterator[Row]:
-    yield ["contest", "n", *CONTEST[:3], "our quality", "its quality"]
     for size in SIZES:
         contest = contests.epochs_against_numpy(size)
         yield ["an epoch against NumPy's", size, *cells(contest)]
@@ -49,7 +47,6 @@ def solvers() -> Iterator[Row]:
 
 
 def itml() -> Iterator[Row]:
-    yield ["data", *CONTEST]
     for name in ("segment", "satimage"):
         yield [name, *cells(contests.against_metric_learn(name))]
 
@@ -70,7 +67,6 @@ def _scored(model: Any, splits: list[Any]) -> str:
 def accuracy() -> Iterator[Row]:
     from pyriemann.classification import KNearestNeighbor
 
-    yield ["data", "mapping", "W = I", "learned"]
     digits, (rows, labels) = load_digits(), data.read("mnist5k")
     for name, images, y in (
         ("mnist5k", rows.reshape(-1, 28, 28), labels),
@@ -93,7 +89,6 @@ def accuracy() -> Iterator[Row]:
 
 
 def scale() -> Iterator[Row]:
-    yield ["pairs", "time", "steps", "memory allocated"]
     for n_pairs in (11_100, 33_300, 111_000):
         fit = partial(learn_pair_metric, *contests.texture_sized(n_pairs))
         elapsed, result = timed(fit, 2.0)
@@ -104,5 +99,47 @@ def scale() -> Iterator[Row]:
         yield [f"{n_pairs:,}", seconds(elapsed), result.n_iter, f"{peak / 1e6:.1f} MB"]
 
 
-if __name__ == "__main__":
-    print_tables({f.__name__: f for f in (orders, solvers, itml, accuracy, scale)}, __doc__)
+def gaps(penalty: float) -> dict[str, list[float]]:
+    problem = contests.paper_problem(SIZES[0], penalty)
+    fits = {one: learn_pair_metric(solver="dykstra", order=one, **problem) for one in ORDERS}
+    return {
+        order: [float(f"{gap:.4g}") for gap in fit.history.gap[: fit.n_iter + 1]]
+        for order, fit in fits.items()
+    }
+
+
+def draw_gaps(results: list[Any]) -> Figure:
+    drawing, axes = panels(1, len(PENALTIES), sharey=True)
+    for ax, penalty, curves in zip(axes, PENALTIES, results, strict=True):
+        for order, values in curves.items():
+            ax.plot(values, label=order, markevery=0.15)
+        ax.set(title=f"lambda = {penalty:g}", xlabel="epochs", yscale="log")
+    axes[0].set(ylabel="proven gap")
+    axes[0].legend(title="order")
+    drawing.suptitle("Dykstra's method on 50 pairs of 10 x 10 differences")
+    return drawing
+
+
+def draw_mappings(results: list[Any]) -> Figure:
+    drawing, axes = panels(1, 2, sharey=True)
+    for ax, name in zip(axes, ("mnist5k", "digits"), strict=True):
+        rows = [row for row in results[0] if row[0] == name and row[3]]
+        for column, label in ((2, "W = I"), (3, "learned")):
+            scores = [float(row[column].split()[0]) for row in rows]
+            ax.plot([row[1] for row in rows], scores, label=label, linestyle="none", markersize=9)
+        ax.set(title=f"Covariance descriptors of {name}", xlabel="mapping", xmargin=0.15)
+    axes[0].set(ylabel="3-NN accuracy")
+    axes[1].legend(loc="lower right")
+    return drawing
+
+
+STUDIES = [
+    tabulated("orders", ["n", "lambda", *ORDERS], orders, timed=False),
+    Study("dykstra-gaps", gaps, each(PENALTIES), figure=draw_gaps, timed=False),
+    tabulated(
+        "pair-solvers", ["contest", "n", *CONTEST[:3], "our quality", "its quality"], solvers
+    ),
+    tabulated("itml", ["data", *CONTEST], itml),
+    tabulated("mappings", ["data", "mapping", "W = I", "learned"], accuracy, figure=draw_mappings),
+    tabulated("many-pairs", ["pairs", "time", "steps", "memory allocated"], scale),
+]

@@ -1,25 +1,25 @@
-"""Measures the embedding's tables in docs/benchmarks.md, and prints them as Markdown.
-
-FASTGDA_DATA=folder python -m plots.embedding_speed [TABLE ...]
-"""
+"""Embeddings against their baselines."""
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from benchmarks import data
 from benchmarks import embedding_contests as contests
-from benchmarks.timing import race, timed
+from benchmarks.timing import in_new_process, race, timed
 from fastgda import IsometricEmbedding, learn_embedding, measure_distortion
 from fastgda.baselines import gaussian_embedding, numax, pca_embedding
-from plots.tables import CONTEST, Row, cells, in_new_process, print_tables, seconds
+from plots.study import Row, Study, each, tabulated
+from plots.style import panels
+from plots.tables import CONTEST, cells, seconds
 
 
 def distortions() -> Iterator[Row]:
-    yield ["rows", "rank", "dense", "10% non-zero", "PCA", "PCA, rescaled", "Gaussian", "times"]
     unseen = data.read("mnist5k")[0][1::10]
     learn_embedding(unseen[:20], 3, max_nonzero=99)
     for count, rank in ((75, 10), (75, 20), (500, 20), (500, 40)):
@@ -35,8 +35,7 @@ def distortions() -> Iterator[Row]:
         yield [count, rank, *both, ", ".join(seconds(time) for time, _ in ours)]
 
 
-def relaxation(solver: str = "admm") -> Iterator[Row]:
-    yield ["distortion", "solver", "our fit ends at", *CONTEST[:3], "our rank", "its rank"]
+def relaxation(solver: str) -> Iterator[Row]:
     for distortion in (0.25, 0.1, 0.03, 0.003) if solver == "admm" else (0.25,):
         contest = contests.against_numax("mnist5k-75", distortion, solver)
         yield [distortion, solver, "the smallest rank", *cells(contest)]
@@ -45,7 +44,6 @@ def relaxation(solver: str = "admm") -> Iterator[Row]:
 
 
 def new_points() -> Iterator[Row]:
-    yield ["distortion", "map", "rank", "least ratio", "median", "most"]
     X, unseen = contests.points("mnist5k-75"), data.read("mnist5k")[0][1::10]
     for distortion in (0.25, 0.1):
         ours, relaxed = learn_embedding(X, distortion=distortion), numax(X, distortion)
@@ -56,13 +54,11 @@ def new_points() -> Iterator[Row]:
 
 
 def plain() -> Iterator[Row]:
-    yield ["rank", *CONTEST[:3], "our distortion", "its distortion"]
     for rank in (20, 40):
         yield [rank, *cells(contests.against_plain_lbfgs("mnist5k-500", rank))]
 
 
 def transform() -> Iterator[Row]:
-    yield ["features", "rank", "non-zero", "sparse", "dense"]
     rng = np.random.default_rng(0)
     for features, rank, density in ((784, 40, 0.1), (784, 40, 0.01), (10_000, 200, 0.1)):
         X = rng.normal(size=(8_000_000 // features, features))
@@ -75,7 +71,6 @@ def transform() -> Iterator[Row]:
 
 
 def memory() -> Iterator[Row]:
-    yield ["data", "map", "time", "peak memory", "with the data and imports alone"]
     wide = "X = np.random.default_rng(0).random((50, 42_543))"
     for name, load, options in (
         ("50 x 42,543", wide, "20"),
@@ -88,8 +83,59 @@ def memory() -> Iterator[Row]:
         yield [name, f"`{options}`", seconds(elapsed), *sizes]
 
 
-if __name__ == "__main__":
-    tables = {
-        f.__name__: f for f in (distortions, relaxation, new_points, plain, transform, memory)
+def across_ranks() -> dict[str, list[list[float]]]:
+    """For each method, the rank, distortion and seconds of several fits."""
+    X = contests.points("mnist5k-75")
+    learn_embedding(X[:20], 3, max_nonzero=99)
+    by_rank = {
+        "fastgda, dense": partial(learn_embedding, X),
+        "fastgda, 10% non-zero": lambda r: learn_embedding(X, r, max_nonzero=r * X.shape[1] // 10),
+        "PCA, rescaled": partial(pca_embedding, X, rescale=True),
+        "Gaussian": partial(gaussian_embedding, X, random_state=0),
     }
-    print_tables(tables | {"scs": partial(relaxation, "scs")}, __doc__)
+    fits = {name: [partial(fit, r) for r in (5, 10, 20, 30, 45)] for name, fit in by_rank.items()}
+    fits["NuMax by ADMM"] = [partial(numax, X, limit) for limit in (0.6, 0.4, 0.25, 0.1, 0.03)]
+    runs = {name: [timed(call, 0.2) for call in calls] for name, calls in fits.items()}
+    return {
+        name: [[result.components.shape[0], result.distortion, time] for time, result in outcomes]
+        for name, outcomes in runs.items()
+    }
+
+
+def draw_ranks(results: list[Any]) -> Figure:
+    drawing, (by_rank, by_time) = panels(1, 2, sharey=True)
+    for name, points in results[0].items():
+        ranks, values, times = zip(*points, strict=True)
+        by_rank.plot(ranks, values, label=name)
+        by_time.plot(times, values, linestyle="none")
+    by_rank.set(xlabel="rank", ylabel="distortion (lower is better)", yscale="log")
+    by_time.set(xlabel="seconds for each of those fits", xscale="log")
+    drawing.legend(loc="outside lower center", ncols=5)
+    drawing.suptitle("Embeddings of 75 MNIST digits")
+    return drawing
+
+
+STUDIES = [
+    tabulated(
+        "distortions",
+        ["rows", "rank", "dense", "10% non-zero", "PCA", "PCA, rescaled", "Gaussian", "times"],
+        distortions,
+    ),
+    Study("ranks", across_ranks, figure=draw_ranks),
+    tabulated(
+        "numax",
+        ["distortion", "solver", "our fit ends at", *CONTEST[:3], "our rank", "its rank"],
+        relaxation,
+        each(["scs", "admm"]),
+    ),
+    tabulated(
+        "new-points", ["distortion", "map", "rank", "least ratio", "median", "most"], new_points
+    ),
+    tabulated("plain-lbfgs", ["rank", *CONTEST[:3], "our distortion", "its distortion"], plain),
+    tabulated("transform", ["features", "rank", "non-zero", "sparse", "dense"], transform),
+    tabulated(
+        "embedding-memory",
+        ["data", "map", "time", "peak memory", "with the data and imports alone"],
+        memory,
+    ),
+]

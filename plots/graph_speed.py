@@ -1,7 +1,4 @@
-"""Measures the graph metric's tables in docs/benchmarks.md, and prints them as Markdown.
-
-FASTGDA_DATA=folder python -m plots.graph_speed [TABLE ...]
-"""
+"""The graph metric and the graph classifier against their baselines."""
 
 import tempfile
 from collections.abc import Iterator
@@ -10,14 +7,15 @@ from statistics import geometric_mean, median
 
 from benchmarks import data
 from benchmarks import graph_contests as contests
+from benchmarks.labelling_contests import race_scs
+from benchmarks.timing import in_new_process as run
 from benchmarks.timing import timed
 from fastgda import learn_graph_metric
-from plots.tables import CONTEST, Row, cells, figure, print_tables, seconds
-from plots.tables import in_new_process as run
+from plots.study import Row, each, tabulated
+from plots.tables import CONTEST, cells, figure, seconds
 
 
 def optima() -> Iterator[Row]:
-    yield ["data", "objective", "balanced", "gap", "global gap", "time", "full", "gap", "time"]
     for name in ("sonar", "madelon-300", "coloncancer"):
         X, y = data.case(name)
         for objective in contests.OBJECTIVES:
@@ -34,20 +32,16 @@ def optima() -> Iterator[Row]:
             ]
 
 
-def published(name: str) -> Iterator[Row]:
-    yield ["data", "objective", *CONTEST]
-    for objective in contests.OBJECTIVES:
-        yield [name, objective, *cells(contests.full_against_published(name, objective))]
+def published(name: str, objective: str) -> Iterator[Row]:
+    yield [name, objective, *cells(contests.full_against_published(name, objective))]
 
 
 def folds() -> Iterator[Row]:
-    yield ["objective", *CONTEST]
     for objective in contests.OBJECTIVES:
         yield [objective, *cells(contests.balanced_against_published("madelon", objective, 10))]
 
 
 def tuned() -> Iterator[Row]:
-    yield ["data", "objective", *CONTEST]
     speed_ups: dict[str, list[float]] = {"all": []}
     for objective in contests.OBJECTIVES:
         for name in ("sonar", "madelon-300", "madelon-2000", "coloncancer"):
@@ -60,7 +54,6 @@ def tuned() -> Iterator[Row]:
 
 
 def kernels() -> Iterator[Row]:
-    yield ["kernel", *CONTEST[:3], "our quality", "its quality"]
     for name, contest in contests.KERNELS.items():
         yield [name, *cells(contest())]
 
@@ -69,7 +62,6 @@ def resources() -> Iterator[Row]:
     load = "from benchmarks import data; X, y = data.read('letter'); X = data.standardise(X)"
     fit = "from fastgda import learn_graph_metric as f; assert f(X, y{}).converged"
     small = "import numpy as np; X = np.random.default_rng(0).normal(size=(99, 9)); y = X[:, 0] > 0"
-    yield ["what", "time", "peak memory"]
     yield ["`import fastgda`", seconds(median(run("0", "import fastgda")[0] for _ in range(5))), ""]
     with tempfile.TemporaryDirectory() as cache:
         for state in ("empty", "warm"):
@@ -81,16 +73,37 @@ def resources() -> Iterator[Row]:
         yield [f"glr on letter{options}", seconds(elapsed), f"{megabytes:.0f} MB"]
 
 
-TABLES = {
-    "optima": optima,
-    "madelon": partial(published, "madelon-300"),
-    "coloncancer": partial(published, "coloncancer"),
-    "folds": folds,
-    "tuned": tuned,
-    "kernels": kernels,
-    "resources": resources,
-}
+def hbnb(name: str, objective: str) -> Iterator[Row]:
+    yield [name, objective, *cells(contests.balanced_against_hbnb(name, objective))]
 
 
-if __name__ == "__main__":
-    print_tables(TABLES, __doc__)
+def classifier(unknown: int) -> Iterator[Row]:
+    contest, ours, theirs = race_scs(unknown)
+    agreeing = unknown - (ours.labels != theirs.labels).sum()
+    yield [unknown, *cells(contest), figure(ours.gap), figure(theirs.gap), agreeing]
+
+
+STUDIES = [
+    tabulated(
+        "optima",
+        ["data", "objective", "balanced", "gap", "global gap", "time", "full", "gap", "time"],
+        optima,
+    ),
+    tabulated(
+        "published",
+        ["data", "objective", *CONTEST],
+        published,
+        each(["madelon-300", "coloncancer"], contests.OBJECTIVES),
+    ),
+    tabulated("folds", ["objective", *CONTEST], folds),
+    tabulated("tuned", ["data", "objective", *CONTEST], tuned),
+    tabulated("hbnb", ["data", "objective", *CONTEST], hbnb, each(["sonar"], contests.OBJECTIVES)),
+    tabulated(
+        "classifier",
+        ["unknown nodes", *CONTEST, "our gap", "its gap", "labels that agree"],
+        classifier,
+        each([100, 200, 400]),
+    ),
+    tabulated("kernels", ["kernel", *CONTEST[:3], "our quality", "its quality"], kernels),
+    tabulated("resources", ["what", "time", "peak memory"], resources),
+]

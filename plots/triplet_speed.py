@@ -1,7 +1,4 @@
-"""Measures triplet learning's tables in docs/benchmarks.md, and prints them as Markdown.
-
-FASTGDA_DATA=folder python -m plots.triplet_speed [TABLE ...]
-"""
+"""Triplet learning against its baselines."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -11,35 +8,17 @@ import numpy as np
 
 from benchmarks import data
 from benchmarks import triplet_contests as contests
-from benchmarks.timing import timed
-from fastgda import learn_triplet_metric, make_triplets, triplet_path
-from plots.tables import CONTEST, Row, cells, figure, in_new_process, print_tables, seconds
-
-SPHERES = ["gb", "pgb", "dgb", "cdgb", "rpb", "rrpb"]
-RULES = ["gb+linear", "pgb+semidefinite", "rrpb+path", "range", "rrpb+pgb+active"]
+from benchmarks.timing import in_new_process, timed
+from fastgda import learn_triplet_metric, make_triplets
+from plots.study import Row, each, tabulated
+from plots.tables import CONTEST, cells, figure, seconds
 
 
-def paths() -> Iterator[Row]:
-    yield ["data", *CONTEST]
-    for name in ("segment", "satimage"):
-        yield [name, *cells(contests.path_against_gradient(name))]
-
-
-def screening() -> Iterator[Row]:
-    names = ["iris", "wine", "segment", "satimage"]
-    yield ["screening", *names]
-    for plan in ["auto", *SPHERES, *RULES]:
-        row = [f"`{plan}`"]
-        for name in names:
-            contest = contests.screened_against_unscreened(name, plan)
-            path = triplet_path(screening=plan, **contests.paper_path(name))
-            share = mean(sum(r.screened + r.set_aside) / r.n_triplets for r in path)
-            row.append(f"{1 / contest.time_ratio:.2f} ({share:.0%})")
-        yield row
+def paths(name: str) -> Iterator[Row]:
+    yield [name, *cells(contests.path_against_gradient(name))]
 
 
 def mlpack() -> Iterator[Row]:
-    yield ["data", "fastgda", "mlpack", "speed-up", "our accuracy", "its accuracy", "Euclidean"]
     outcomes = []
     for name in ("segment", "satimage", "letter"):
         contest = contests.defaults_against_mlpack(name)
@@ -52,7 +31,6 @@ def mlpack() -> Iterator[Row]:
 
 
 def scale() -> Iterator[Row]:
-    yield ["rows", "triplets", "search", "solver", "steps", "a step", "search's share", "memory"]
     for n in (20_000, 60_000, 200_000):
         X, y = data.generated(n, 20, classes=5)
         learn_triplet_metric(X[:2000], y[:2000])
@@ -69,5 +47,16 @@ def scale() -> Iterator[Row]:
         ]
 
 
-if __name__ == "__main__":
-    print_tables({f.__name__: f for f in (paths, screening, mlpack, scale)}, __doc__)
+STUDIES = [
+    tabulated(
+        "mlpack",
+        ["data", "fastgda", "mlpack", "speed-up", "our accuracy", "its accuracy", "Euclidean"],
+        mlpack,
+    ),
+    tabulated("paths", ["data", *CONTEST], paths, each(["segment", "satimage"])),
+    tabulated(
+        "many-rows",
+        ["rows", "triplets", "search", "solver", "steps", "a step", "search's share", "memory"],
+        scale,
+    ),
+]

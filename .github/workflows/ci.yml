@@ -1,0 +1,53 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+  workflow_dispatch:
+    inputs:
+      target:
+        description: A benchmark to run. Shared runners are noisy, so no push waits on one.
+        type: choice
+        options: [bench, bench-compare, bench-history]
+
+permissions:
+  contents: read
+
+jobs:
+  check:
+    if: github.event_name != 'workflow_dispatch'
+    runs-on: ubuntu-latest
+    strategy:
+      matrix:
+        python: ["3.11", "3.13"]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: bash .ci/run
+
+  benchmark:
+    if: github.event_name == 'workflow_dispatch'
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - name: Give asv a local main
+        run: git show-ref --quiet --verify refs/heads/main || git branch main origin/main
+      - run: make "$TARGET"
+        env:
+          TARGET: ${{ inputs.target }}
+      - uses: actions/upload-artifact@v4
+        if: inputs.target == 'bench-history'
+        with:
+          name: benchmark-history
+          include-hidden-files: true
+          path: |
+            .asv/html
+            plots/figures/history.png

@@ -1,0 +1,84 @@
+"""Our time over each baseline's, with the quality that each side reached."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from .suites import positive
+from .timing import Contest
+
+
+class Entry(NamedTuple):
+    """`call` is named and not imported, since old commits lack some of the methods."""
+
+    quality: str
+    call: str
+    arguments: tuple[Any, ...] = ()
+
+    def bound(self) -> Callable[[], Contest]:
+        module, function = self.call.split(".")
+        contests = import_module(f".{module}_contests", __package__)
+        return partial(getattr(contests, function), *self.arguments)
+
+
+WIDE = "generated-200-100"
+# What of ours runs, against which baseline.
+CONTESTS = {
+    "full glr | PD-cone, published": Entry(
+        "objective", "graph.full_against_published", (WIDE, "glr")
+    ),
+    "balanced glr | PD-cone, published": Entry(
+        "objective", "graph.balanced_against_published", ("generated", "glr", 1)
+    ),
+    "full glr | PD-cone, tuned": Entry("objective", "graph.full_against_tuned", (WIDE, "glr")),
+    "full mcml | PD-cone, tuned": Entry("objective", "graph.full_against_tuned", (WIDE, "mcml")),
+    "balanced glr | HBNB": Entry("objective", "graph.balanced_against_hbnb", (WIDE, "glr")),
+    "LOBPCG | SciPy's LOBPCG": Entry("residual", "graph.lobpcg_against_scipy"),
+    "LP step | HiGHS": Entry("-1 / cost", "graph.closed_form_against_highs"),
+    "classifier | SDR by SCS": Entry("objective", "labelling.sweeps_against_scs", (100,)),
+    "embedding | SDR (NuMax) by SCS": Entry(
+        "rank", "embedding.against_numax", ("squares-30", 0.25, "scs")
+    ),
+    "embedding | SDR (NuMax) by ADMM": Entry(
+        "rank", "embedding.against_numax", ("squares-30", 0.25, "admm")
+    ),
+    "triplet path | per-triplet gradient": Entry(
+        "objective", "triplet.path_against_gradient", ("generated",)
+    ),
+    "triplet fit | mlpack's LMNN": Entry(
+        "error rate", "triplet.defaults_against_mlpack", ("generated",)
+    ),
+    "pairs | cyclic Dykstra": Entry("objective", "bregman.auto_against_cyclic", (50,)),
+    "Dykstra epoch | NumPy's epoch": Entry("1 / bound", "bregman.epochs_against_numpy", (10,)),
+}
+
+
+class SpeedUp:
+    """asv takes lower for better, so this tracks the speed-up's inverse."""
+
+    params = (list(CONTESTS),)
+    param_names = ("ours | baseline",)
+
+    def setup_cache(self) -> dict[str, Contest]:
+        outcomes = {}
+        for name, entry in CONTESTS.items():
+            try:
+                outcomes[name] = entry.bound()()
+            except ImportError as error:
+                print(f"Skipping {name}: {error}", file=sys.stderr)
+        return outcomes
+
+    def setup(self, outcomes: dict[str, Contest], name: str) -> None:
+        if name not in outcomes:
+            raise NotImplementedError
+
+    def track_time_ratio(self, outcomes: dict[str, Contest], name: str) -> float:
+        return outcomes[name].time_ratio
+
+    def track_our_quality(self, outcomes: dict[str, Contest], name: str) -> float:
+        return positive(outcomes[name].our_quality)
+
+    def track_baseline_quality(self, outcomes: dict[str, Contest], name: str) -> float:
+        return positive(outcomes[name].baseline_quality)

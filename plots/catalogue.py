@@ -1,0 +1,18 @@
+"""Every study, by name."""
+
+from plots import (
+    bregman_speed,
+    embedding_speed,
+    graph_accuracy,
+    graph_folds,
+    graph_speed,
+    headline,
+    history,
+    peers,
+    screening,
+    triplet_speed,
+)
+
+_GRAPH = graph_speed, graph_folds, graph_accuracy
+_OTHERS = triplet_speed, screening, embedding_speed, bregman_speed, peers, history, headline
+STUDIES = {study.name: study for module in _GRAPH + _OTHERS for study in module.STUDIES}

@@ -1,0 +1,105 @@
+"""What each sphere and rule removes along a path, and what that costs."""
+
+import math
+import time
+from collections.abc import Iterator
+from statistics import mean
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks import triplet_contests as contests
+from fastgda import triplet_path
+from fastgda._monitor import Monitor
+from fastgda.triplet import rules
+from fastgda.triplet.setup import Setup
+from fastgda.triplet.spheres import Reference
+from plots.study import Row, Study, each, tabulated
+from plots.style import panels
+
+SETS = ["iris", "wine", "segment", "satimage"]
+SPHERES = ["gb", "pgb", "dgb", "cdgb", "rpb", "rrpb"]
+RULES = ["gb+linear", "pgb+semidefinite", "rrpb+path", "range", "rrpb+pgb+active"]
+TOLS, SMOOTHING = (1e-4, 1e-6), 0.05
+
+
+def _shares(path: list[Any]) -> list[float]:
+    return [sum(result.screened + result.set_aside) / result.n_triplets for result in path]
+
+
+def speed_ups(plan: str) -> Iterator[Row]:
+    row = [f"`{plan}`"]
+    for name in SETS:
+        contest = contests.screened_against_unscreened(name, plan)
+        share = mean(_shares(triplet_path(screening=plan, **contests.paper_path(name))))
+        row.append(f"{1 / contest.time_ratio:.2f} ({share:.0%})")
+    yield row
+
+
+def along_path() -> dict[str, Any]:
+    keywords = contests.paper_path("segment")
+    curves = {}
+    for plan in [None, *SPHERES, "auto", *RULES]:
+        triplet_path(screening=plan, **keywords | {"regs": keywords["regs"][:40:8]})
+        path = triplet_path(screening=plan, **keywords)
+        assert all(result.converged for result in path)
+        elapsed = [result.history.seconds[-1] for result in path]
+        curves[str(plan)] = np.round([_shares(path), elapsed], 4).tolist()
+    return {"regs": [float(f"{reg:.4g}") for reg in keywords["regs"]], "curves": curves}
+
+
+def draw_path(results: list[Any]) -> Figure:
+    regs, curves = results[0]["regs"], results[0]["curves"]
+    drawing, axes = panels(2, 2, height=3.4, sharex=True, sharey="row")
+    groups = {"Spheres": SPHERES, "Rules and heuristics": ["auto", *RULES]}
+    for (rates, times), (title, plans) in zip(axes.T, groups.items(), strict=True):
+        for plan in [*plans, "None"]:
+            rates.plot(regs, 100 * np.array(curves[plan][0]), markevery=12)
+            times.plot(regs, curves[plan][1], label=plan, markevery=12)
+        rates.set(title=title)
+        times.set(
+            xscale="log", xlabel="reg (the path runs left to right)", xlim=(regs[0], regs[-1])
+        )
+        times.legend(title="screening", ncols=2)
+    axes[0, 0].set(ylabel="triplets left out (%)")
+    axes[1, 0].set(ylabel="seconds so far")
+    drawing.suptitle("Screening along the path on segment, every fit to a proven gap of 1e-6")
+    return drawing
+
+
+def range_map(tol: float) -> dict[str, Any]:
+    """The share that one solution's ranges decide at every other reg."""
+    keywords = contests.paper_path("segment")
+    options = {"triplets": None, "diagonal": False, "screening": None, "init": None}
+    X, y, n_neighbors = (keywords[name] for name in ("X", "y", "n_neighbors"))
+    setup = Setup(X, y, n_neighbors=n_neighbors, smoothing=SMOOTHING, tol=tol, **options)
+    regs, low = keywords["regs"][::3], 1.0 - SMOOTHING
+    far = np.full_like(setup.loss.lengths, 1e30)
+    listed = setup.loss.reduce(setup.loss.layout.sift(-far, far, low))
+    solver, start, shares = setup.solver(on_path=False), None, []
+    for reg in regs:
+        proof = solver.solve(reg, start, Monitor(time.perf_counter(), 2000))
+        start, error = proof.metric, math.sqrt(2.0 * proof.gap / reg)
+        ranges = rules.ranges(listed, Reference(start.entries, reg, error), low)
+        shares.append([round(float(np.mean(ranges.sides_at(other) != 0)), 3) for other in regs])
+    return {"regs": [float(f"{reg:.4g}") for reg in regs], "shares": shares}
+
+
+def draw_ranges(results: list[Any]) -> Figure:
+    drawing, axes = panels(1, 2, height=4.6, sharey=True)
+    for ax, tol, result in zip(axes, TOLS, results, strict=True):
+        powers, shares = np.log10(result["regs"]), 100 * np.transpose(result["shares"])
+        mesh = ax.pcolormesh(powers, powers, shares, cmap="cividis", vmin=0, vmax=100)
+        ax.set(title=f"solved to tol = {tol:g}", xlabel="log10 of the reg that was solved")
+    axes[0].set(ylabel="log10 of the reg that is screened")
+    drawing.colorbar(mesh, ax=axes, label="triplets decided by their range (%)")
+    drawing.suptitle("Range screening on segment")
+    return drawing
+
+
+STUDIES = [
+    tabulated("screening", ["screening", *SETS], speed_ups, each(["auto", *SPHERES, *RULES])),
+    Study("screening-path", along_path, figure=draw_path),
+    Study("screening-ranges", range_map, each(TOLS), figure=draw_ranges, timed=False),
+]

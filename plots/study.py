@@ -1,0 +1,59 @@
+"""A study is measured in parts and saved. Its table and figure come from what was saved alone."""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+MEASUREMENTS = Path(__file__).parent / "measurements"
+Row = Iterable[object]
+
+
+@dataclass(frozen=True)
+class Study:
+    """`measure(*part)` gives JSON data. `table` and `figure` get a list of it, one for each part.
+
+    Unless it is `timed`, its parts run side by side. With no `measure`, it shows other studies.
+    """
+
+    name: str
+    measure: Callable[..., Any] | None
+    parts: Sequence[tuple[Any, ...]] = ((),)
+    table: Callable[[list[Any]], Iterable[Row]] | None = None
+    figure: Callable[[list[Any]], Figure] | None = None
+    timed: bool = True
+
+
+def saved(name: str) -> list[Any]:
+    return json.loads((MEASUREMENTS / f"{name}.json").read_text("utf-8"))["results"]
+
+
+def saved_rows(name: str) -> list[list[str]]:
+    """The rows of a `tabulated` study."""
+    return [row for part in saved(name) for row in part]
+
+
+def tabulated(
+    name: str,
+    header: Sequence[str],
+    rows: Callable[..., Iterable[Row]],
+    parts: Sequence[tuple[Any, ...]] = ((),),
+    **others: Any,
+) -> Study:
+    """A study whose measurements are the rounded cells of its table."""
+    return Study(
+        name,
+        lambda *part: [list(map(str, row)) for row in rows(*part)],
+        parts,
+        lambda results: [header, *(row for part in results for row in part)],
+        **others,
+    )
+
+
+def each(*choices: Iterable[Any]) -> list[tuple[Any, ...]]:
+    """Parts for every combination."""
+    return list(product(*choices))
