@@ -34,7 +34,9 @@ CONTESTS = {
     ),
     "full glr | PD-cone, tuned": Entry("objective", "graph.full_against_tuned", (WIDE, "glr")),
     "full mcml | PD-cone, tuned": Entry("objective", "graph.full_against_tuned", (WIDE, "mcml")),
-    "balanced glr | HBNB": Entry("objective", "graph.balanced_against_hbnb", (WIDE, "glr")),
+    "balanced glr | HBNB": Entry(
+        "objective", "graph.balanced_against_hbnb", ("generated-60-20", "glr")
+    ),
     "LOBPCG | SciPy's LOBPCG": Entry("residual", "graph.lobpcg_against_scipy"),
     "LP step | HiGHS": Entry("-1 / cost", "graph.closed_form_against_highs"),
     "classifier | SDR by SCS": Entry("objective", "labelling.sweeps_against_scs", (100,)),

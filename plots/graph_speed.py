@@ -73,10 +73,6 @@ def resources() -> Iterator[Row]:
         yield [f"glr on letter{options}", seconds(elapsed), f"{megabytes:.0f} MB"]
 
 
-def hbnb(name: str, objective: str) -> Iterator[Row]:
-    yield [name, objective, *cells(contests.balanced_against_hbnb(name, objective))]
-
-
 def classifier(unknown: int) -> Iterator[Row]:
     contest, ours, theirs = race_scs(unknown)
     agreeing = unknown - (ours.labels != theirs.labels).sum()
@@ -97,7 +93,6 @@ STUDIES = [
     ),
     tabulated("folds", ["objective", *CONTEST], folds),
     tabulated("tuned", ["data", "objective", *CONTEST], tuned),
-    tabulated("hbnb", ["data", "objective", *CONTEST], hbnb, each(["sonar"], contests.OBJECTIVES)),
     tabulated(
         "classifier",
         ["unknown nodes", *CONTEST, "our gap", "its gap", "labels that agree"],

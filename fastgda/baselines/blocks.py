@@ -37,7 +37,8 @@ def hbnb(
     A pass moves the diagonal, which stays above each row's absolute off-diagonal sum and within the
     trace. It then moves each row's off-diagonals, within the ball of radius
     sqrt(M_ii * least eigenvalue of the rest). A block takes `pd_cone`'s steps until Q changes by
-    less than 1e-3, and the passes end when one changes it by less than 1e-5.
+    less than 1e-3, and the passes end when one changes it by less than 1e-5. Each block starts from
+    the longest step that has helped one of its kind.
 
     `max_iter` limits the passes, while `n_iter` and `callback` count blocks. `converged` refers to
     that stopping rule. The gap is over the whole cone, and is computed after the last time in
@@ -80,7 +81,8 @@ class _Blocks:
         self._images = self.matrix @ self._points + floor * self._points
         self.value, self._forces = self._evaluate(self._images)
         # The step is published for M, which is `budget` times the problem's variable.
-        self._first_step = 0.1 / self._points.shape[1] / problem.scale.budget**2
+        step = 0.1 / self._points.shape[1] / problem.scale.budget**2
+        self._steps = {"diagonal": step, "row": step}
         self._layout = np.arange(size + 1) * size, np.tile(np.arange(size), size)
         self._guess = np.random.default_rng(0).normal(size=size)
 
@@ -92,13 +94,14 @@ class _Blocks:
 
     def _descend(
         self,
+        kind: str,
         entries: Floats,
         slope: Callable[[], Floats],
         project: Callable[[Floats], Floats],
         shift: Callable[[Floats], Floats],
     ) -> Floats:
         """`shift` gives the change in the images for a change in the block's entries."""
-        step = self._first_step
+        step, last = self._steps[kind], self.value
         for _ in range(1000):
             moved = project(entries - step * slope())
             images = self._images + shift(moved - entries)
@@ -106,9 +109,12 @@ class _Blocks:
             change = value - self.value
             if change < 0.0:
                 entries, self._images, self.value, self._forces = moved, images, value, forces
+                self._steps[kind] = max(self._steps[kind], step)
             step *= 1.01 if change < 0.0 else 0.5
-            if abs(change) < 1e-3:
+            # A block that starts outside its set can settle above where it began, and then stays.
+            if abs(value - last) < 1e-3:
                 break
+            last = value
         return entries
 
     def move_diagonal(self) -> None:
@@ -125,6 +131,7 @@ class _Blocks:
             return np.asarray(np.maximum(entries - level, lowest))
 
         diagonal = self._descend(
+            "diagonal",
             diagonal,
             lambda: np.einsum("ij,ij->i", self._points, self._forces),
             project,
@@ -152,6 +159,6 @@ class _Blocks:
             return images
 
         matrix[row] = matrix[:, row] = self._descend(
-            entries, lambda: self._forces @ points[row], project, shift
+            "row", entries, lambda: self._forces @ points[row], project, shift
         )
         matrix[row, row] = centre
