@@ -17,7 +17,7 @@ class Fit(Warmed):
     rounds = 1
 
     def prepare(self, objective: str, structure: str) -> None:
-        self.X, self.y = data.case("generated-200-20")
+        self.X, self.y = data.case("generated-100-12")
 
     def _fit(self, objective: str, structure: str) -> GraphResult:
         return learn_graph_metric(self.X, self.y, objective=objective, structure=structure)
@@ -33,7 +33,7 @@ class OtherSolvers(Warmed):
     rounds = 1
 
     def prepare(self) -> None:
-        self.X, self.y = data.case("generated-200-20")
+        self.X, self.y = data.case("generated-100-12")
 
     def time_blockwise_100_iterations(self) -> None:
         with warnings.catch_warnings(action="ignore"):
@@ -63,7 +63,7 @@ class Classify(Warmed):
 
 class LargeFit:
     def setup(self) -> None:
-        self.X, self.y = data.generated(6000, 16, classes=10)
+        self.X, self.y = data.generated(6000, 8, classes=3)
 
     def peakmem_glr(self) -> None:
         learn_graph_metric(self.X, self.y)

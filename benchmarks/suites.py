@@ -7,7 +7,7 @@ from typing import Any
 class Warmed(ABC):
     """An asv suite whose `time_*` methods run once before they are timed, to load the kernels."""
 
-    rounds, repeat, warmup_time = 2, (3, 10, 0.5), 0
+    rounds, repeat, warmup_time = 2, (2, 10, 0.4), 0
     _warm = False
 
     @abstractmethod

@@ -61,7 +61,7 @@ def whole_table(results: list[Any]) -> Iterator[Row]:
 def wins(_: list[Any]) -> Iterator[Row]:
     results = saved("paper-objectives")
     yield ["objective", "balanced under SGML", "full under PD-cone", "our fits short of tol"]
-    for objective in OBJECTIVES:
+    for objective in ("glr", "mcml", "deml", "lsml"):  # the paper's lmnn is on another scale
         cone, _, sgml, balanced, full = np.transpose(list(_beside_paper(results, objective)))
         counts = (f"{sum(won)} of {len(SETS)}" for won in (balanced < sgml, full < cone))
         yield [objective, *counts, sum(result[objective][2] for result in results)]
