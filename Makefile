@@ -43,9 +43,11 @@ bench-check: .venv/.has-dev .asv-checkout.json
 	$(ASV) run --config .asv-checkout.json --python=same --quick --show-stderr \
 	--bench 'Oracles|time_value_and_gradient|Covariances.time_fit|timeraw_import'
 
+# With fewer samples than these, asv would call no change significant.
 bench-compare: .venv/.has-bench
 	$(ASV) machine --yes > /dev/null
-	$(ASV) continuous --factor $(FACTOR) --show-stderr --bench '$(ONLY)' $(BASE) HEAD
+	$(ASV) continuous --factor $(FACTOR) --attribute rounds=2 --attribute repeat=5 --show-stderr \
+	--bench '$(ONLY)' $(BASE) HEAD
 
 bench-history: .venv/.has-bench
 	$(ASV) machine --yes > /dev/null
