@@ -43,15 +43,16 @@ bench-check: .venv/.has-dev .asv-checkout.json
 	$(ASV) run --config .asv-checkout.json --python=same --quick --show-stderr \
 	--bench 'Oracles|time_value_and_gradient|Covariances.time_fit|timeraw_import'
 
-# With fewer samples than these, asv would call no change significant.
+# With fewer samples than these, asv would call no change significant. The time ratios are
+# single values, too noisy to judge.
 bench-compare: .venv/.has-bench
 	$(ASV) machine --yes > /dev/null
 	$(ASV) continuous --factor $(FACTOR) --attribute rounds=2 --attribute repeat=5 --show-stderr \
-	--bench '$(ONLY)' $(BASE) HEAD
+	--bench '^(?!.*time_ratio).*($(ONLY))' $(BASE) HEAD
 
 bench-history: .venv/.has-bench
 	$(ASV) machine --yes > /dev/null
-	$(ASV) run --steps $(STEPS) --skip-existing-successful --show-stderr --bench SpeedUp $(RANGE)
+	$(ASV) run --steps $(STEPS) --skip-existing-successful --bench SpeedUp $(RANGE)
 	$(ASV) publish
 	$(BIN)/python -m plots.measure history
 	$(BIN)/python -m plots.draw

@@ -87,5 +87,5 @@ def in_new_process(setup: str, statement: str, **environment: str) -> tuple[floa
         "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1.024e-3)"
     )
     output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | environment)
-    elapsed, megabytes = map(float, output.split())
+    elapsed, megabytes = map(float, output.split()[-2:])
     return elapsed, megabytes

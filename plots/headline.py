@@ -52,7 +52,7 @@ def draw(_: list[Any]) -> Figure:
     names = [f"{ours} against {baseline}\n{data}" for ours, baseline, data, _, _ in rows]
     bars = ax.barh(names, [float(row[3].replace(",", "")) - 1.0 for row in rows], 0.6, left=1.0)
     ax.bar_label(bars, [f"{row[3]} times\n{row[4]}" for row in rows], padding=4, fontsize="small")
-    ax.set(xscale="log", xlim=(1, 3e6), xlabel="speed-up on two cores")
+    ax.set(xscale="log", xlim=(1, 2e5), xlabel="speed-up on two cores")
     ax.tick_params(axis="y", labelsize="small")
     ax.grid(axis="y", visible=False)
     return drawing
