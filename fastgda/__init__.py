@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fastgda.graph.classify import Labelling, classify_on_graph
     from fastgda.graph.learn import GraphResult, learn_graph_metric
     from fastgda.result import History, MetricResult, Progress
+    from fastgda.storage.archive import load, save
     from fastgda.triplet.learn import TripletResult, learn_triplet_metric
     from fastgda.triplet.path import triplet_path
     from fastgda.triplet.sets import Triplets, make_triplets
@@ -52,9 +53,11 @@ __all__ = [
     "learn_graph_metric",
     "learn_pair_metric",
     "learn_triplet_metric",
+    "load",
     "make_triplets",
     "measure_distortion",
     "region_covariances",
+    "save",
     "triplet_path",
 ]
 
@@ -85,9 +88,11 @@ _HOMES = {
     "learn_graph_metric": "graph.learn",
     "learn_pair_metric": "bregman.learn",
     "learn_triplet_metric": "triplet.learn",
+    "load": "storage.archive",
     "make_triplets": "triplet.sets",
     "measure_distortion": "embedding.distortion",
     "region_covariances": "bregman.descriptors",
+    "save": "storage.archive",
     "triplet_path": "triplet.path",
 }
 

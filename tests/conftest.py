@@ -2,7 +2,8 @@ import pytest
 from hypothesis import settings
 from sklearn.base import clone
 
-from tests.learners import EMBEDDINGS, LEARNERS
+from fastgda import CovarianceMetric, GraphClassifier, IsometricEmbedding
+from tests.learners import ESTIMATORS, KINDS, without
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -16,4 +17,8 @@ def each_of(estimators):
     return fixture
 
 
-learner, supervised = each_of(LEARNERS + EMBEDDINGS), each_of(LEARNERS)
+estimator, kind = each_of(ESTIMATORS), each_of(KINDS)
+labelled = each_of(without(IsometricEmbedding))
+# Linear maps of rows, and those of them that take labels.
+learner = each_of(without(CovarianceMetric, GraphClassifier))
+supervised = each_of(without(CovarianceMetric, GraphClassifier, IsometricEmbedding))

@@ -1,6 +1,9 @@
 """The one list of estimators that drives the shared tests."""
 
+import numpy as np
+
 from fastgda import (
+    CovarianceMetric,
     GraphClassifier,
     GraphMetric,
     IsometricEmbedding,
@@ -9,7 +12,7 @@ from fastgda import (
     TripletMetricCV,
 )
 
-LEARNERS = [
+ESTIMATORS = [
     GraphMetric(),
     GraphMetric(objective="mcml", structure="full"),
     GraphMetric(objective="deml", structure="signed"),
@@ -22,11 +25,34 @@ LEARNERS = [
     TripletMetricCV(cv=2),
     PairMetric(),
     PairMetric(divergence="entropy", n_neighbors=None),
-]
-CLASSIFIERS = [GraphClassifier(), GraphClassifier(method="sdr", unlabeled=2.5, n_neighbors=5)]
-# These take no labels.
-EMBEDDINGS = [
     IsometricEmbedding(),
     IsometricEmbedding(1, loss="quadratic"),
     IsometricEmbedding(1, loss="quadratic", max_nonzero=4, l1=1e-4),
+    CovarianceMetric(),
+    GraphClassifier(),
+    GraphClassifier(method="sdr", unlabeled=2.5, n_neighbors=5),
 ]
+
+
+def without(*kinds):
+    return [estimator for estimator in ESTIMATORS if not isinstance(estimator, kinds)]
+
+
+# The first of each class, for tests that are slow or that no option bears on.
+KINDS = list({type(estimator): estimator for estimator in ESTIMATORS[::-1]}.values())[::-1]
+
+
+def given(estimator, X):
+    """X as this estimator takes it. The covariance matrices are singular ones, of two samples."""
+    if not isinstance(estimator, CovarianceMetric):
+        return X
+    with np.errstate(all="ignore"):
+        return sum(rows[:, :, None] * rows[:, None] for rows in (X, X[:, ::-1] * 2))
+
+
+def metric_of(model):
+    return getattr(model, "metric_", model)
+
+
+def output(model, X):
+    return getattr(model, "transform", getattr(model, "predict_proba", None))(X)

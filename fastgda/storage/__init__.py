@@ -1,0 +1,1 @@
+"""Models in files: a versioned npz archive, without pickle."""
