@@ -9,12 +9,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from fastgda._factor import strongest_edges
+from fastgda._factor import signed, strongest_edges
+from fastgda._span import centred_rows
 from fastgda._types import Floats
-from fastgda._validation import check_array, check_integer, check_symmetric
+from fastgda._validation import check_array, check_integer, check_labels, check_symmetric
 from fastgda.result import MetricResult
 
-__all__ = ["plot_convergence", "plot_discs", "plot_graph"]
+__all__ = ["plot_convergence", "plot_data", "plot_discs", "plot_graph", "plot_path", "plot_weights"]
 
 # Okabe and Ito's palette, which survives the common forms of colour blindness.
 _COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -30,6 +31,20 @@ def _axes(ax: Axes | None) -> Axes:
 
 def _square(M: Any) -> Floats:
     return check_symmetric("M", M, np.shape(M)[0] if np.shape(M) else 1)
+
+
+def _name(names: Sequence[Any] | None, k: int) -> str:
+    name = (
+        f"x{k}" if names is None else "".join(c if c.isprintable() else " " for c in str(names[k]))
+    )
+    return name if len(name) <= 40 else f"{name[:39]}\u2026"
+
+
+def _legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """With the labels as they are, where matplotlib would read $ as mathematics and hide a _."""
+    legend = ax.legend(handles, ["-"] * len(labels), fontsize="small", ncols=1 + len(labels) // 11)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)
 
 
 def plot_discs(M: Any, scalars: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -77,7 +92,7 @@ def plot_graph(
         ax.add_patch(edge)
     for node, (x, y) in places.items():
         ax.scatter(x, y, 15.0 + 220.0 * weights[node] / (weights.max() or 1.0), "black", zorder=2)
-        label = f"x{node}" if names is None else str(names[node])
+        label = _name(names, node)
         side = "left" if x > 0.0 else "right"
         ax.text(
             x + np.copysign(0.13, x), y, label, ha=side, va="center", size="small", parse_math=False
@@ -96,14 +111,14 @@ def plot_convergence(
     """Objective against time, for one result or for several by name."""
     ax = _axes(ax)
     named = results if isinstance(results, Mapping) else {"": results}
-    for k, (name, result) in enumerate(named.items()):
+    for k, result in enumerate(named.values()):
         seconds, objective, _ = result.history
         style: dict[str, Any] = {
             "color": _COLORS[k % len(_COLORS)],
             "marker": "o",
             "markevery": [-1],
         }
-        ax.step(seconds, objective, where="post", label=name.replace("$", r"\$"), **style)
+        ax.step(seconds, objective, where="post", **style)
     values = np.concatenate([result.history.objective for result in named.values()])
     ax.set(xscale="log", yscale="log" if 0.0 < 30.0 * values.min() < values.max() else "linear")
     if ax.dataLim.x1 < 1e3 * ax.dataLim.x0:
@@ -112,5 +127,63 @@ def plot_convergence(
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set(xlabel="seconds", ylabel="objective")
     if isinstance(results, Mapping):
-        ax.legend(fontsize="small")
+        _legend(ax, ax.get_lines()[-len(named) :], list(named))
+    return ax
+
+
+def plot_weights(
+    weights: Any, names: Sequence[str] | None = None, *, most: int = 15, ax: Axes | None = None
+) -> Axes:
+    """Bars for the `most` largest of an estimator's `feature_importances_`."""
+    weights = check_array("weights", weights, 1)
+    if names is not None and len(names) != len(weights):
+        raise ValueError(f"names has {len(names)} entries but weights has {len(weights)}")
+    order = np.argsort(-weights, kind="stable")[: check_integer("most", most, 1)][::-1]
+    ax = _axes(ax)
+    ax.barh(range(len(order)), weights[order], color=_COLORS[0])
+    labels = [_name(names, k) for k in order]
+    ax.set_yticks(range(len(order)), labels, parse_math=False, fontsize="small")
+    ax.set(xlabel="share of the distance")
+    return ax
+
+
+def plot_path(
+    path: Sequence[Any], names: Sequence[str] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Each feature's share of the trace along a `triplet_path`. The six heaviest are named."""
+    if len(path) == 0 or not all(hasattr(result, "reg") for result in path):
+        raise ValueError("path must be the results of triplet_path")
+    # The diagonal of M, which may itself be too large to form.
+    shares = np.array([(r._factor.rows * r._factor.rows).sum(axis=0) for r in path])
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+    if names is not None and len(names) != shares.shape[1]:
+        raise ValueError(f"names has {len(names)} entries but there are {shares.shape[1]} features")
+    regs, order = [result.reg for result in path], np.argsort(-shares.max(axis=0), kind="stable")
+    ax = _axes(ax)
+    ax.plot(regs, shares[:, order[len(_COLORS) : 100]], color="lightgrey", linewidth=1)
+    named = order[: len(_COLORS)]
+    lines = [ax.plot(regs, shares[:, k], color=_COLORS[place])[0] for place, k in enumerate(named)]
+    _legend(ax, lines, [_name(names, k) for k in named])
+    ax.set(xscale="log", xlabel="reg", ylabel="share of the trace of M")
+    ax.xaxis.set_inverted(True)
+    return ax
+
+
+def plot_data(X: Any, y: Any = None, model: Any = None, *, ax: Axes | None = None) -> Axes:
+    """The rows on their two principal axes, by class: as they are, or after `model.transform`."""
+    rows = centred_rows(check_array("X", X if model is None else model.transform(X), 2))
+    directions = signed(np.linalg.svd(rows, full_matrices=False)[2][:2])
+    across, up = np.pad(directions @ rows.T, [(0, 2 - len(directions)), (0, 0)])
+    codes = np.zeros(len(rows), int) if y is None else check_labels(y, len(rows))
+    ax = _axes(ax)
+    handles = [
+        ax.scatter(across[own], up[own], 14, _COLORS[k % 6], marker="osD^vPX"[k % 7], alpha=0.8)
+        for k, own in enumerate(codes == code for code in range(codes.max() + 1))
+    ]
+    if y is not None and len(handles) <= 30:
+        labels = np.asarray(y).ravel()[np.unique(codes, return_index=True)[1]].tolist()
+        _legend(ax, handles, [_name(labels, k) for k in range(len(labels))])
+    ax.set(xlabel="first principal axis", ylabel="second principal axis")
+    ax.set(title="Euclidean metric" if model is None else "Learned metric")
+    ax.set_aspect("equal", adjustable="datalim")
     return ax
