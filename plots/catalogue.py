@@ -2,6 +2,7 @@
 
 from plots import (
     bregman_speed,
+    command_speed,
     embedding_speed,
     graph_accuracy,
     graph_folds,
@@ -14,5 +15,9 @@ from plots import (
 )
 
 _GRAPH = graph_speed, graph_folds, graph_accuracy
-_OTHERS = triplet_speed, screening, embedding_speed, bregman_speed, peers, history, headline
-STUDIES = {study.name: study for module in _GRAPH + _OTHERS for study in module.STUDIES}
+_OTHERS = triplet_speed, screening, embedding_speed, bregman_speed, peers, command_speed
+STUDIES = {
+    study.name: study
+    for module in (*_GRAPH, *_OTHERS, history, headline)
+    for study in module.STUDIES
+}

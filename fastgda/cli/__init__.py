@@ -1,40 +1,31 @@
 """The `fastgda` command."""
 
-import argparse
+import io
+import os
 import sys
 from collections.abc import Sequence
-from pathlib import Path
+from importlib import import_module
 
-from fastgda import __version__
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="fastgda", description="Metric learning that is fast and proves its answers."
-    )
-    parser.add_argument("--version", action="version", version=f"fastgda {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    summary = "learn a graph metric on bundled data and compare it with the baselines"
-    demo = commands.add_parser("demo", help=summary, description=summary)
-    demo.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path("fastgda-demo.png"),
-        metavar="FILE",
-        help="where to write the figure (default: %(default)s)",
-    )
-    return parser
+from fastgda.cli.parser import make_parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    options = make_parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
     try:
-        from fastgda.cli.demo import run_demo  # here, so that --help is instant
-
-        run_demo(options.output)
+        import_module(f"fastgda.cli.{options.command}").run(options)
+        sys.stdout.flush()
+    except BrokenPipeError:  # as into `head`; Python would complain again when it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except (OSError, ValueError, MemoryError) as error:
-        print(f"fastgda: error: {error}", file=sys.stderr)
+        from fastgda.cli.report import say  # here, so that --help is instant
+
+        if isinstance(error, OSError) and error.filename:
+            say("error", f"{error.filename}: {error.strerror}")
+        else:
+            say("error", str(error) or "out of memory")
         return 1
     except KeyboardInterrupt:
         return 130

@@ -1,8 +1,8 @@
 """`fastgda demo`: the graph metric on scikit-learn's bundled breast-cancer data."""
 
+from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,6 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from fastgda._factor import strongest_edges
 from fastgda._types import Floats, Ints
 from fastgda.baselines import pd_cone, tuned_pd_cone
+from fastgda.cli.figures import check_figure_path, write_figure
 from fastgda.estimators.graph import GraphMetric
 from fastgda.graph.alignment import align_discs
 from fastgda.graph.learn import learn_graph_metric
@@ -30,9 +31,8 @@ LEARNERS: dict[str, Callable[..., MetricResult]] = {
 }
 
 
-def run_demo(output: Path) -> None:
-    if not output.parent.is_dir():
-        raise ValueError(f"cannot write {output}: there is no folder {output.parent}")
+def run(options: Namespace) -> None:
+    check_figure_path(options.output)
     data = load_breast_cancer()
     X, y = data.data, data.target
     print(f"Breast cancer (Wisconsin): {len(X)} rows, {X.shape[1]} features, standardised.")
@@ -61,8 +61,8 @@ def run_demo(output: Path) -> None:
     print("\nStrongest edges of the balanced graph (M_ij)")
     for i, j in strongest_edges(matrix, 5):
         print(f"  {matrix[i, j]:+.3f}  {names[i]} -- {names[j]}")
-    _draw(matrix, names, results).savefig(output, dpi=110)
-    print(f"\nFigure: {output}")
+    write_figure(_draw(matrix, names, results), options.output)
+    print(f"\nFigure: {options.output}")
 
 
 def _accuracy(X: Floats, y: Ints, metric: object) -> float:

@@ -1,0 +1,43 @@
+"""`fastgda compare`: the methods side by side on one table."""
+
+from argparse import Namespace
+
+from fastgda.cli.evaluation import cross_validate, make_estimator, sampled, verdict
+from fastgda.cli.reading import read_table
+from fastgda.cli.report import publish, tell
+from fastgda.cli.selection import training_data
+
+
+def run(options: Namespace) -> None:
+    methods = list(dict.fromkeys(options.methods))
+    table = read_table(options, [options.label] if options.label else [])
+    _, X, y = sampled(
+        training_data(table, options, needs_label=True), methods, options, table.notes
+    )
+    assert y is not None
+    tell(table.notes)
+    estimators = [None, *(make_estimator(method, options) for method in methods)]
+    scores = dict(
+        zip(["euclidean", *methods], cross_validate(estimators, X, y, options), strict=True)
+    )
+    ranking = sorted(
+        scores.items(), key=lambda item: (-round(item[1].accuracy, 9), item[1].seconds)
+    )
+    best, best_score = next(item for item in ranking if item[0] != "euclidean")
+    helped, judgement = verdict(best_score, scores["euclidean"])
+    rows = [
+        {"method": name, "accuracy": s.accuracy, "seconds": s.seconds, "converged": s.converged}
+        for name, s in ranking
+    ]
+    lines = [
+        f"{options.neighbors}-NN accuracy over {len(best_score.folds)} folds of {len(X):,} rows:",
+        f"  {'method':<11}{'accuracy':>9}{'seconds a fit':>15}",
+        *(
+            f"  {name:<11}{s.accuracy:>9.3f}{s.seconds:>15.3f}"
+            + ("" if s.converged else "  stopped short")
+            for name, s in ranking
+        ),
+        f"The best learner is {best}. {judgement}",
+    ]
+    facts = {"rows": len(X), "ranking": rows, "helped": helped, "verdict": judgement}
+    publish(options, facts | {"notes": table.notes}, lines)

@@ -1,0 +1,218 @@
+"""The command's options. It imports nothing heavy, so that --help is instant."""
+
+import argparse
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+from fastgda import __version__
+
+
+class Method(NamedTuple):
+    """`most_rows` is the default of --max-rows: time grows with the square of the rows."""
+
+    estimator: str
+    most_rows: int
+
+
+METHODS = {
+    "graph": Method("GraphMetric", 5_000),
+    "triplet": Method("TripletMetric", 50_000),
+    "pair": Method("PairMetric", 50_000),
+    "embedding": Method("IsometricEmbedding", 2_000),
+}
+# Each command's summary, and examples.
+COMMANDS = {
+    "fit": (
+        "learn a distance from a table, say whether it helped, and save it",
+        "fastgda fit wine.csv --label class -o model.npz",
+        "fastgda fit survey.xlsx --label group --drop id,name --missing drop -o model.npz",
+        "fastgda fit wine.csv --label class --method graph --set objective=mcml -o model.npz",
+    ),
+    "transform": (
+        "map a table's rows so that their Euclidean distance is the learned one",
+        "fastgda transform model.npz new.csv -o mapped.csv",
+        "fastgda transform model.npz - < new.csv",
+    ),
+    "compare": (
+        "rank the methods on a table, by accuracy and then by time",
+        "fastgda compare wine.csv --label class",
+        "fastgda compare wine.csv --label class --methods triplet pair --jobs 4",
+    ),
+    "show": (
+        "print a model's feature weights, edges and certificate",
+        "fastgda show model.npz --plot model.png",
+    ),
+    "demo": (
+        "learn a graph metric on bundled data and compare it with the baselines",
+        "fastgda demo -o demo.png",
+    ),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    """Takes no abbreviations, since a later option could make one ambiguous."""
+
+    def __init__(self, **keywords: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(formatter_class=formatter, allow_abbrev=False, **keywords)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"fastgda: error: {message} (see {self.prog} --help)\n")
+
+
+def _whole(least: int, *also: int) -> Callable[[str], int]:
+    def whole(text: str) -> int:
+        if not (
+            text.removeprefix("-").isdecimal() and (least <= int(text) < 2**32 or int(text) in also)
+        ):
+            allowed = "".join(f", or {value}" for value in also)
+            raise argparse.ArgumentTypeError(f"must be a whole number from {least}{allowed}")
+        return int(text)
+
+    return whole
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError("must be NAME=VALUE")
+    try:
+        return name, json.loads(
+            {"None": "null", "True": "true", "False": "false"}.get(value, value)
+        )
+    except ValueError:
+        return name, value
+
+
+def _delimiter(text: str) -> str:
+    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(text) != 1 or text in '"\r\n':
+        raise argparse.ArgumentTypeError("must be one character, 'tab' or 'space'")
+    return text
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    kinds = "CSV, TSV, xlsx, LIBSVM or npz, gzipped or not; - is standard input"
+    parser.add_argument("table", metavar="TABLE", help=kinds)
+    add = parser.add_argument_group("reading the table").add_argument
+    add(
+        "--drop",
+        action="append",
+        default=[],
+        metavar="COLUMNS",
+        help="leave out these, with commas between",
+    )
+    add(
+        "--missing",
+        choices=["error", "drop", "mean"],
+        default="error",
+        help="for empty cells: stop (default), skip their rows, or fill in the training mean",
+    )
+    add("--encoding", help="as cp1252, for a file that is not in UTF-8 or UTF-16")
+    add("--delimiter", type=_delimiter, help="a character, 'tab' or 'space' (default: found)")
+    add("--decimal", choices=["point", "comma"], help="the decimal mark (default: found)")
+    add("--header", type=_whole(1), metavar="ROW", help="the row of the names (default: found)")
+    add("--no-header", dest="header", action="store_const", const=0, help="there is none")
+    add("--sheet", metavar="NAME", help="a workbook's sheet (default: the first with content)")
+
+
+def _add_learning(parser: argparse.ArgumentParser, *other_folds: int) -> None:
+    add = parser.add_argument_group("learning").add_argument
+    add(
+        "--label",
+        metavar="COLUMN",
+        help="the column of classes: a name, a number from 1, or 'last'",
+    )
+    add("--features", action="append", default=[], metavar="COLUMNS", help="learn from these alone")
+    add(
+        "--no-standardize",
+        "--no-standardise",
+        dest="standardize",
+        action="store_false",
+        help="only centre the columns",
+    )
+    add("--components", type=_whole(1), metavar="N", help="map to N dimensions")
+    limits = ", ".join(f"{name} {method.most_rows:,}" for name, method in METHODS.items())
+    add("--max-rows", type=_whole(10), metavar="N", help=f"sample beyond N rows ({limits})")
+    skip = "; 0 skips it" if other_folds else ""
+    add(
+        "--folds",
+        type=_whole(2, *other_folds),
+        default=5,
+        metavar="N",
+        help=f"of the cross-validation (default: 5){skip}",
+    )
+    add("--neighbors", type=_whole(1), default=3, metavar="K", help="that vote in it (default: 3)")
+    add("--seed", type=_whole(0), default=0, help="for the folds and any sample (default: 0)")
+    add("--jobs", type=_whole(1, -1), default=1, metavar="N", help="run N folds at once")
+    add("--scheduler", metavar="ADDRESS", help="run the folds on this Dask cluster")
+    add("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def _examples(lines: list[str]) -> str:
+    return "examples:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fastgda",
+        description="Metric learning that is fast and proves its answers.",
+        epilog=_examples([texts[1] for texts in COMMANDS.values()]),
+    )
+    parser.add_argument("--version", action="version", version=f"fastgda {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    fit, transform, compare, show, demo = (
+        commands.add_parser(name, help=summary, description=summary, epilog=_examples(examples))
+        for name, (summary, *examples) in COMMANDS.items()
+    )
+    for command in (transform, show):
+        command.add_argument("model", metavar="MODEL", help="a file from fit or fastgda.save")
+    for command in (fit, transform, compare):
+        _add_table(command)
+    for command in (fit, transform, compare, show):
+        command.add_argument("--json", action="store_true", help="print the result as JSON")
+    _add_learning(fit, 0)
+    _add_learning(compare)
+    fit.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="MODEL", help="the .npz to write"
+    )
+    fit.add_argument("--method", choices=METHODS, default="triplet", help="(default: triplet)")
+    fit.add_argument(
+        "--set",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any keyword of the method's estimator",
+    )
+    transform.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help=".csv, .tsv, .csv.gz, .xlsx or .npz (default: CSV on standard output)",
+    )
+    compare.add_argument(
+        "--methods", nargs="+", choices=METHODS, default=list(METHODS), help="(default: all)"
+    )
+    show.add_argument(
+        "--plot", type=Path, metavar="FILE", help="also draw it, as .png, .pdf or .svg"
+    )
+    show.add_argument(
+        "--top",
+        type=_whole(1),
+        default=15,
+        metavar="N",
+        help="list N features and N edges (default: 15)",
+    )
+    demo.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("fastgda-demo.png"),
+        metavar="FILE",
+        help="where to write the figure (default: %(default)s)",
+    )
+    return parser

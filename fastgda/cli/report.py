@@ -1,0 +1,58 @@
+"""What commands say: results on standard output, and all else on standard error."""
+
+import json
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from fastgda._files import check_writable
+
+
+def printable(text: str) -> str:
+    """On one line, and with no control character from a file left to act on the terminal."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
+
+
+def say(kind: str, text: object) -> None:
+    print(f"fastgda: {kind}: {printable(str(text))}", file=sys.stderr)
+
+
+def tell(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        say("note", note)
+
+
+def progress(options: Namespace, text: str) -> bool:
+    """Announce a stage. Returns whether it should draw a bar."""
+    if not options.quiet:
+        print(f"{text}...", file=sys.stderr, flush=True)
+    return not options.quiet and sys.stderr.isatty()
+
+
+def publish(options: Namespace, facts: dict[str, Any], lines: Sequence[str]) -> None:
+    print(json.dumps(facts, indent=2) if options.json else "\n".join(map(printable, lines)))
+
+
+def check_output(path: Path, *inputs: str) -> None:
+    """Before any work is done."""
+    check_writable(path)
+    if path.exists() and any(Path(name).exists() and path.samefile(name) for name in inputs):
+        raise ValueError(f"cannot write {path}: it is also an input")
+
+
+def certificate(result: Any) -> tuple[dict[str, Any], str]:
+    """A fit's proof, as facts and as a sentence."""
+    gap = None if result.gap is None or not math.isfinite(result.gap) else result.gap
+    facts = {"objective": result.objective, "gap": gap, "converged": result.converged}
+    if hasattr(result, "distortion"):
+        facts["distortion"] = result.distortion
+        text = f"Distortion {result.distortion:.4g}, exact on the rows that it learned from."
+    else:
+        text = f"Objective {result.objective:.6g}, with a proven gap of {result.gap:.2g}."
+    if getattr(result, "colors", None) is not None:
+        facts["global_gap"] = result.global_gap
+        text += f" Over every colouring, {result.global_gap:.2g}."
+    return facts, text + ("" if result.converged else " The fit stopped short of its tolerance.")
