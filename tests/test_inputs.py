@@ -1,4 +1,4 @@
-"""Untidy input, for every learner."""
+"""Untidy input, for every estimator."""
 
 import tracemalloc
 
@@ -9,7 +9,9 @@ from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 from sklearn.base import clone
 
-from fastgda import learn_graph_metric
+import fastgda
+from fastgda import CovarianceMetric, learn_graph_metric
+from tests.learners import KINDS, given, metric_of, output
 from tests.samples import blobs
 
 X, y = blobs(36, 5)
@@ -21,14 +23,16 @@ def spoiled(array, place, value):
     return array
 
 
-def metric(learner, X, y):
-    return clone(learner).fit(X, y).get_mahalanobis_matrix()
+def metric(estimator, X, y):
+    return metric_of(clone(estimator).fit(X, y)).get_mahalanobis_matrix()
 
 
-def assert_usable(learner, X, y):
-    Z = learner.fit(X, y).transform(X)
-    assert Z.dtype == np.float64 and np.isfinite(Z).all() and learner.result_.converged
-    assert np.isfinite(learner.feature_importances_).all()
+def assert_usable(estimator, X, y):
+    X = given(estimator, X)
+    Z = output(estimator.fit(X, y), X)
+    estimator = metric_of(estimator)
+    assert Z.dtype == np.float64 and np.isfinite(Z).all() and estimator.result_.converged
+    assert np.isfinite(estimator.feature_importances_).all()
 
 
 @pytest.mark.parametrize(
@@ -40,9 +44,11 @@ def assert_usable(learner, X, y):
         (X * 1e200, y, "too large or too small"),
     ],
 )
-def test_bad_rows(learner, X, y, message):
+def test_bad_rows(estimator, X, y, message):
+    if isinstance(estimator, CovarianceMetric):
+        X, message = X[:, :, None] * np.ones(5), r"X has \S+ at index|no rows|too large"
     with pytest.raises(ValueError, match=message):
-        learner.fit(X, y)
+        estimator.fit(X, y)
 
 
 @pytest.mark.parametrize(
@@ -53,13 +59,13 @@ def test_bad_rows(learner, X, y, message):
         (X, ["a", "b", np.nan] * 12, "y has NaN at row 2"),
         (X, pd.Series(["a", pd.NA] * 18, dtype="string"), "at row 1"),
         (X, y[:-1], "X has 36 rows but y has 35"),
-        (X, np.column_stack([y, y]), "one label per row"),
+        (X, np.column_stack([y, y]), r"y (must|should) .* shape \(36, 2\)"),
         (X, np.ones(36), "only one class"),
     ],
 )
-def test_bad_labels(supervised, X, y, message):
+def test_bad_labels(labelled, X, y, message):
     with pytest.raises(ValueError, match=message):
-        supervised.fit(X, y)
+        labelled.fit(given(labelled, X), y)
 
 
 @pytest.mark.parametrize(
@@ -82,38 +88,38 @@ def test_functions_check_arrays_themselves(X, message):
 @pytest.mark.parametrize(
     "option", [{"tol": -1}, {"tol": np.nan}, {"max_iter": 0}, {"max_iter": 2.5}, {"callback": 3}]
 )
-def test_bad_options_are_named(learner, option):
+def test_bad_options_are_named(estimator, option):
     with pytest.raises(ValueError, match=f"{next(iter(option))} must be"):
-        learner.set_params(**option).fit(X, y)
+        estimator.set_params(**option).fit(given(estimator, X), y)
 
 
-def test_sparse_rows_get_advice(learner):
-    with pytest.raises(TypeError, match="toarray"):
-        learner.fit(sparse.csr_array(X), y)
+def test_sparse_rows_get_advice(estimator):
+    with pytest.raises((TypeError, ValueError), match="toarray"):
+        estimator.fit(sparse.csr_array(X), y)
 
 
 @pytest.mark.parametrize("sizes", [(1, 2, 3, 10), (1, 1, 1), (1, 1), (2, 2), (1, 8)])
-def test_tiny_classes(learner, sizes):
-    assert_usable(learner, X[: sum(sizes)], np.repeat(np.arange(len(sizes)), sizes))
+def test_tiny_classes(estimator, sizes):
+    assert_usable(estimator, X[: sum(sizes)], np.repeat(np.arange(len(sizes)), sizes))
 
 
-def test_the_type_of_the_labels_changes_nothing(supervised):
-    binary = y > 0
-    expected = metric(supervised, X, binary.astype(int))
+def test_the_type_of_the_labels_changes_nothing(labelled):
+    rows, binary = given(labelled, X), y > 0
+    expected = metric(labelled, rows, binary.astype(int))
     for labels in (binary, np.where(binary, -1, 1), np.where(binary, "a", "b").tolist()):
-        np.testing.assert_array_equal(metric(supervised, X, labels), expected)
+        np.testing.assert_array_equal(metric(labelled, rows, labels), expected)
 
 
-def test_duplicate_rows(learner, recwarn):
+def test_duplicate_rows(estimator, recwarn):
     doubled = np.vstack([X, X[:9]])
-    assert_usable(learner, doubled, np.append(y, y[:9]))
+    assert_usable(estimator, doubled, np.append(y, y[:9]))
     assert not recwarn.list
 
 
-def test_duplicate_rows_of_different_classes(supervised):
+def test_duplicate_rows_of_different_classes(labelled):
     doubled = np.vstack([X, X[:9]])
     with pytest.warns(UserWarning, match="identical but have different labels"):
-        assert_usable(supervised, doubled, np.append(y, y[:9] + 1))
+        assert_usable(labelled, doubled, np.append(y, y[:9] + 1))
 
 
 @pytest.mark.filterwarnings("ignore:Rows .* are identical")
@@ -129,49 +135,93 @@ def test_duplicate_rows_of_different_classes(supervised):
     ],
     ids=["constant and twin columns", "one feature", "wide", "wide twins", "binary", "constant"],
 )
-def test_degenerate_columns(learner, rows):
-    assert_usable(learner, rows, y)
+def test_degenerate_columns(estimator, rows):
+    assert_usable(estimator, rows, y)
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e-8, 0), (1e8, 0), (1, 1e8)])
-def test_units_do_not_change_the_neighbours(learner, factor, shift):
+def test_units_do_not_change_the_neighbours(estimator, factor, shift):
     def neighbours(rows):
-        distances = squareform(pdist(clone(learner).fit(rows, y).transform(rows)))
+        distances = squareform(pdist(metric_of(clone(estimator).fit(rows, y)).transform(rows)))
         return np.argsort(distances, axis=1)[:, 1:4]
 
-    np.testing.assert_array_equal(neighbours(X * factor + shift), neighbours(X))
+    rows = given(estimator, X)
+    shift *= rows.ndim == 2  # a covariance matrix has no origin to shift
+    np.testing.assert_array_equal(neighbours(rows * factor + shift), neighbours(rows))
 
 
-def test_layout_and_dtype_change_nothing_and_input_is_not_written(learner):
-    whole = np.round(20 * X)
-    expected = metric(learner, whole, y)
+def test_layout_and_dtype_change_nothing_and_input_is_not_written(estimator):
+    whole = given(estimator, np.round(20 * X))
+    expected = metric(estimator, whole, y)
     frozen = whole.copy()
     frozen.flags.writeable = False
     strided = np.repeat(whole, 2, axis=1)[:, ::2]
     layouts = [whole.astype(np.float32), whole.astype(int), np.asfortranarray(whole), strided]
-    for rows in (*layouts, frozen, pd.DataFrame(whole), whole.tolist()):
-        np.testing.assert_array_equal(metric(learner, rows, y), expected)
-        np.testing.assert_array_equal(rows, np.round(20 * X))
+    for rows in (
+        *layouts,
+        frozen,
+        pd.DataFrame(whole) if whole.ndim == 2 else whole,
+        whole.tolist(),
+    ):
+        np.testing.assert_array_equal(metric(estimator, rows, y), expected)
+        np.testing.assert_array_equal(rows, given(estimator, np.round(20 * X)))
 
 
-def test_numpy_integers_and_an_integer_tol(learner):
-    learner.set_params(n_components=np.int64(2), max_iter=np.int32(500), tol=1)
-    assert learner.fit(X, y).transform(X).shape == (36, 2)
+def test_numpy_integers_and_an_integer_tol(estimator):
+    options = {"n_components": np.int64(2), "max_iter": np.int32(500), "tol": 1}
+    estimator.set_params(
+        **{name: options[name] for name in options.keys() & estimator.get_params()}
+    )
+    model = metric_of(estimator.fit(given(estimator, X), y))
+    assert model.components_.shape == (model.n_components or 5, 5)
 
 
-def test_the_same_seed_gives_the_same_result(learner):
-    first, second = (clone(learner).fit(X, y).components_ for _ in range(2))
+def test_the_same_seed_gives_the_same_result(estimator):
+    first, second = (
+        metric_of(clone(estimator).fit(given(estimator, X), y)).components_ for _ in range(2)
+    )
     assert abs(first - second).max() == 0
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_no_table_of_all_pairs(learner):
+def test_no_table_of_all_pairs(estimator):
     rows, labels = blobs(9000, 27)
-    clone(learner).fit(X, y)  # compiling would count against the limit
+    if isinstance(estimator, CovarianceMetric):
+        rows = given(estimator, rows[:, :5])
+    clone(estimator).fit(given(estimator, X), y)  # compiling would count against the limit
     tracemalloc.start()
     try:
-        learner.set_params(max_iter=1).fit(rows, labels)
+        estimator.set_params(max_iter=1).fit(rows, labels)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
     assert peak < 8 * 9000**2 / 8
+
+
+WIDE = (6, 400_000)
+TOO_LARGE = {
+    "GraphMetric": ({"structure": "full"}, WIDE),
+    "TripletMetric": ({}, WIDE),
+    "TripletMetricCV": ({"regs": [1e9]}, WIDE),
+    "PairMetric": ({}, WIDE),
+    "IsometricEmbedding": ({"n_components": 400_000}, WIDE),
+    "CovarianceMetric": ({"n_pairs": 10**12, "n_neighbors": None}, (6, 3)),
+    "GraphClassifier": ({"n_neighbors": None}, (400_000, 1)),
+}
+
+
+def test_what_cannot_fit_is_refused_with_its_size_and_a_remedy(kind):
+    options, shape = TOO_LARGE[type(kind).__name__]
+    rows = given(kind, np.random.default_rng(0).normal(size=shape))
+    with pytest.raises(MemoryError, match=r"would need [\d,.]+ GB.*; \w+"):
+        kind.set_params(**options).fit(rows, np.arange(len(rows)) % 2)
+
+
+def test_singular_covariances_without_shrinkage():
+    with pytest.raises(ValueError, match=r"X\[0\] is singular.*least eigenvalue.*shrinkage"):
+        CovarianceMetric(shrinkage=None).fit(given(CovarianceMetric(), X), y)
+
+
+def test_the_list_has_every_estimator():
+    public = {name for name in fastgda.__all__ if hasattr(getattr(fastgda, name), "fit")}
+    assert {type(kind).__name__ for kind in KINDS} == public

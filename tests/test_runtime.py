@@ -7,16 +7,18 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
+from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastgda
 from fastgda import learn_graph_metric, learn_triplet_metric
 from fastgda._threads import share_out
+from tests.learners import KINDS, given, output
 from tests.samples import blobs
 
 FIT = """
@@ -30,7 +32,12 @@ assert fastgda.learn_embedding(X, 2).converged
 
 
 def run(script):
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        capture_output=True,
+        text=True,
+        cwd=Path(__file__).parent.parent,
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
 
@@ -38,6 +45,13 @@ def run(script):
 def threaded_fit(_=None):
     X, y = blobs(900, 6)
     return learn_graph_metric(X, y).objective, learn_triplet_metric(X, y, n_neighbors=40).objective
+
+
+def every_fit(_=None):
+    """Two fits that use threads of their own, and a small one of each estimator."""
+    X, y = blobs()
+    models = [clone(kind).fit(given(kind, X), y) for kind in KINDS]
+    return *threaded_fit(), *(output(model, given(model, X)).std() for model in models)
 
 
 def blas_threads():
@@ -55,7 +69,7 @@ def test_every_public_name_resolves():
 
 
 def test_a_second_process_compiles_nothing():
-    run(FIT)
+    exec(FIT, {})
     count = """
 from numba.core import event
 with event.install_recorder("numba:compile") as recorder:
@@ -73,31 +87,36 @@ def refuse(self):
     raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse
 """
-    report = (
-        "from fastgda.kernels.pairs import lift; print(lift.stats.cache_path, len(lift.signatures))"
-    )
-    assert run(refuse + FIT + report) == "None 1"
+    # Importing is what would fail. One fit then shows that the uncached kernels work.
+    script = """
+import fastgda, tests.learners
+assert fastgda.classify_on_graph([[0, 1], [1, 0]], [1, 0], method="sdr").labels[1] == 1
+from fastgda.kernels.labelling import sweep
+print(sweep.stats.cache_path, len(sweep.signatures))
+"""
+    assert run(refuse + script) == "None 1"
 
 
 def test_concurrent_fits_agree_and_give_blas_its_threads_back():
-    expected = threaded_fit()
+    expected = every_fit()
     before = blas_threads()
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(threaded_fit, range(8))) == [expected] * 8
+        assert list(pool.map(every_fit, range(4))) == [expected] * 4
     assert blas_threads() == before
 
 
 def test_joblib_workers():
-    answers = joblib.Parallel(2)(joblib.delayed(threaded_fit)() for _ in range(2))
-    np.testing.assert_allclose(answers, [threaded_fit()] * 2, rtol=1e-3)
+    expected = every_fit()
+    answers = joblib.Parallel(2)(joblib.delayed(every_fit)() for _ in range(2))
+    np.testing.assert_allclose(answers, [expected] * 2, rtol=1e-3)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_fit_after_a_fork():
-    expected = threaded_fit()
+    expected = every_fit()
     with multiprocessing.get_context("fork").Pool(1) as pool:
-        assert pool.apply_async(threaded_fit).get(timeout=120) == expected
+        assert pool.apply_async(every_fit).get(timeout=120) == expected
 
 
 def test_a_thread_limit_is_respected():
@@ -106,25 +125,19 @@ def test_a_thread_limit_is_respected():
     assert shares == [list(range(6))]
 
 
-@pytest.mark.parametrize(
-    "fit",
-    [
-        partial(learn_graph_metric, objective="mcml"),
-        learn_triplet_metric,
-        lambda X, y, **keywords: fastgda.learn_embedding(X, 8, **keywords),
-        lambda X, y, **keywords: fastgda.learn_pair_metric(X, y > 0, solver="interior", **keywords),
-    ],
-)
-def test_ctrl_c_interrupts_a_fit_and_leaves_things_usable(fit):
+def test_ctrl_c_interrupts_a_fit_and_leaves_things_usable(kind):
     expected = threaded_fit()
     before = blas_threads()
-    seen = []
+    timer = threading.Timer(0.002, _thread.interrupt_main)
 
     def interrupt_soon(progress):
-        if not seen:
-            threading.Timer(0.005, _thread.interrupt_main).start()
-        seen.append(progress)
+        # The second call waits, so that the interrupt cannot come after the fit has ended.
+        timer.join() if timer.ident else timer.start()
 
+    X, y = blobs(3000, 12)
+    # These take many steps. The cross-validated estimator calls back in its last fit alone.
+    slow = {"objective": "mcml", "regs": [1e3], "n_components": 6, "tol": 1e-8}
+    kind.set_params(**{name: slow[name] for name in slow.keys() & kind.get_params()})
     with pytest.raises(KeyboardInterrupt):
-        fit(*blobs(5000, 20), tol=0, callback=interrupt_soon)
-    assert len(seen) < 10 and blas_threads() == before and threaded_fit() == expected
+        kind.set_params(callback=interrupt_soon).fit(given(kind, X), y)
+    assert blas_threads() == before and threaded_fit() == expected

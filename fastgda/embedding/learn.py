@@ -165,6 +165,7 @@ def learn_embedding(
             "n_components", 1 if distortion else n_components, 1, points.n_features
         )
         check_memory(6 * min(points.rows.shape) ** 2, "the span of X", "pass fewer rows")
+        check_memory(4 * rank * points.n_features, "the map", "pass a smaller n_components")
         if init is not None:
             init = points.narrowed("init", init)
             if len(init) != rank or (init.size and not 1e-30 < np.abs(init).max() < 1e30):

@@ -11,12 +11,13 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from tests.learners import CLASSIFIERS, EMBEDDINGS, LEARNERS
+from fastgda import CovarianceMetric
+from tests.learners import without
 from tests.samples import blobs
 
 
 @pytest.mark.filterwarnings("ignore:Rows .* are identical")
-@parametrize_with_checks(LEARNERS + EMBEDDINGS + CLASSIFIERS)
+@parametrize_with_checks(without(CovarianceMetric))
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
