@@ -115,7 +115,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=["point", "comma"], help="the decimal mark (default: found)")
     add("--header", type=_whole(1), metavar="ROW", help="the row of the names (default: found)")
     add("--no-header", dest="header", action="store_const", const=0, help="there is none")
-    add("--sheet", metavar="NAME", help="a workbook's sheet (default: the first with content)")
+    add("--sheet", metavar="NAME", help="a workbook's sheet (default: found)")
 
 
 def _add_learning(parser: argparse.ArgumentParser, *other_folds: int) -> None:

@@ -18,7 +18,7 @@ from fastgda._files import (
     read_member,
 )
 from fastgda.cli.delimited import as_utf8, delimited_rows
-from fastgda.cli.formats import arrays_table, is_libsvm, libsvm_table, sheet_rows
+from fastgda.cli.formats import arrays_table, is_libsvm, libsvm_table, sheet_table
 from fastgda.cli.grid import gather
 from fastgda.cli.table import MOST_BYTES, Table, check_cells
 
@@ -96,8 +96,4 @@ def _binary_table(source: str, data: bytes, options: Namespace, wanted: Sequence
     if arrays:
         check_cells(source, sum(array.size for array in arrays.values()))
         return arrays_table(source, arrays)
-    notes: list[str] = []
-    rows = sheet_rows(source, data, options.sheet, notes)
-    table = gather(source, rows, options.header, wanted, ragged=True)
-    table.notes += notes
-    return table
+    return sheet_table(source, data, options.sheet, options.header, wanted)

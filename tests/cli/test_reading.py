@@ -25,9 +25,10 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 HEADLESS = CLEAN.partition("\n")[2]
 
 
-def workbook(*above):
+def workbook(*above, cover=None):
     book, file = Workbook(), io.BytesIO()
-    sheet = book.create_sheet("data")  # after an empty one
+    book.active["A1"] = cover
+    sheet = book.create_sheet("data")
     rows = [[*row, ["NA", "café"][label]] for row, label in zip(X, Y, strict=True)]
     for row in [*above, ["größe", "body mass", "class"], *rows]:
         sheet.append(row)
@@ -77,6 +78,7 @@ SAME = {
     "dropped text": [CLEAN.replace("\n", ",note\n"), "--drop=Note"],
     "xlsx": [workbook()],
     "xlsx with a title": [workbook(["Birds"], []), "--sheet=DATA"],
+    "xlsx behind a cover sheet": [workbook(cover="Exported on Monday")],
     "npz": [arrays(X=X, y=Y), "--label=y"],
     "LIBSVM": [
         "".join(f"{k:+} 1:{a} 2:{b}\n" for (a, b), k in zip(X, Y, strict=True)),
@@ -110,6 +112,7 @@ REFUSED = {
     "damaged gzip": [gzip.compress(CLEAN.encode())[:-9]],
     "cannot be read as a table": [workbook()[:-99]],
     "no sheet 'other'": [workbook(), "--sheet=other"],
+    "--sheet 'Sheet' of 2": [workbook(cover="class")],
     "pickled": [arrays(X=np.array([print]))],
     "one matrix, and vectors as long": [arrays(X=X, y=[0, 1])],
     "over the limit": ["1 1:1 999999999:1\n"],
