@@ -46,14 +46,15 @@ class Problem:
 
     def by_cvxpy(self, reg, semidefinite=True):
         size = self.X.shape[1]
-        M = cp.Variable((size, size), symmetric=True)
+        # The optimum is symmetric anyway, and cvxpy before 1.9 errs on squares of a symmetric M.
+        M = cp.Variable((size, size))
         short = cp.pos(1 - self.H.reshape(len(self.H), -1) @ cp.vec(M, order="C"))
         if self.smoothing:
             short = cp.huber(short, self.smoothing) / (2 * self.smoothing)
         goal = cp.Minimize(cp.sum(short) + reg / 2 * cp.sum_squares(M))
         problem = cp.Problem(goal, [M >> 0] if semidefinite else [])
         problem.solve(solver=cp.CLARABEL)
-        return problem.value, M.value
+        return problem.value, (M.value + M.value.T) / 2
 
     def optimum(self, reg):
         """The optimum, and a bound on its error that this module's own duality gap proves."""
