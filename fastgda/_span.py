@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
 
 from fastgda._types import Floats
+from fastgda._validation import check_magnitude
 
 
 class Span:
@@ -27,6 +28,11 @@ class Span:
             return factor @ self._basis.T
         return solve_triangular(self._triangle, factor.T, check_finite=False).T @ self._spanning.T
 
+    def restrict(self, matrix: Floats) -> Floats:
+        """A quadratic form of the original features, in these coordinates."""
+        basis = self.expand(np.eye(len(self._triangle)))
+        return basis @ matrix @ basis.T
+
 
 def centred_rows(rows: Floats) -> Floats:
     """`rows` less their mean. A constant feature becomes exactly 0."""
@@ -39,6 +45,5 @@ def checked_centred_rows(X: Floats) -> Floats:
     """As `centred_rows`, refusing values whose fourth powers would leave the range of float64."""
     with np.errstate(over="ignore", invalid="ignore"):
         rows = centred_rows(X)
-    if rows.any() and not 1e-30 < max(rows.max(), -rows.min()) < 1e30:
-        raise ValueError("X is too large or too small to square in float64; rescale it")
+    check_magnitude("X", rows)
     return rows

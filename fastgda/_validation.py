@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fastgda._types import Floats, Ints
+from fastgda._types import Floats, Ints, Matrix
 from fastgda.kernels.inputs import row_hashes
 
 
@@ -34,11 +34,43 @@ def check_array(name: str, value: Any, ndim: int | tuple[int, ...]) -> Floats:
         raise ValueError(f"{name} has no {missing}: its shape is {array.shape}")
     if not np.isfinite(array).all():
         place = np.argwhere(~np.isfinite(array))[0]
-        raise not_finite(name, array[tuple(place)], *place)
+        raise _not_finite(name, array[tuple(place)], *place)
     return array
 
 
-def not_finite(name: str, value: float, *place: int) -> ValueError:
+def check_sparse(name: str, value: Matrix) -> Matrix:
+    """A finite, non-empty float64 copy in CSR form, whose indices are all in range."""
+    if value.ndim != 2 or 0 in value.shape:
+        raise ValueError(f"{name} must be a matrix and not empty, but has shape {value.shape}")
+    if value.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must hold real numbers, but has dtype {value.dtype}")
+    try:
+        matrix = value.copy()
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+        entries = sparse.coo_array(matrix, dtype=np.float64)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a valid sparse matrix: {error}") from error
+    if not (finite := np.isfinite(entries.data)).all():
+        k = finite.argmin()
+        raise _not_finite(name, entries.data[k], entries.row[k], entries.col[k])
+    return entries.tocsr()
+
+
+def check_dense(name: str, value: Any) -> Floats:
+    """As `check_array` for a matrix, which may come as a sparse one."""
+    if sparse.issparse(value):
+        value = check_sparse(name, value).toarray()
+    return check_array(name, value, 2)
+
+
+def check_magnitude(name: str, values: Floats) -> None:
+    """Refuse values whose fourth powers would leave the range of float64."""
+    if values.any() and not 1e-30 < max(values.max(), -values.min()) < 1e30:
+        raise ValueError(f"{name} is too large or too small to square in float64; rescale it")
+
+
+def _not_finite(name: str, value: float, *place: int) -> ValueError:
     where = ", ".join(f"{axis} {k}" for axis, k in zip(("row", "column"), place, strict=False))
     if len(place) > 2:
         where = f"index {tuple(map(int, place))}"
@@ -48,7 +80,7 @@ def not_finite(name: str, value: float, *place: int) -> ValueError:
 
 def check_symmetric(name: str, value: Any, size: int) -> Floats:
     """The symmetric part of a dense or sparse size x size matrix, as a dense array."""
-    matrix = check_array(name, value.toarray() if sparse.issparse(value) else value, 2)
+    matrix = check_dense(name, value)
     if matrix.shape != (size, size):
         raise ValueError(
             f"{name} must have shape {(size, size)}, a row and a column for each feature, "

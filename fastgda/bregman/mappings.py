@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from fastgda._types import Floats
-from fastgda._validation import check_array, check_option, check_real
+from fastgda._validation import check_array, check_magnitude, check_option, check_real
 
 POWERS = {"identity": 1.0, "sqrt": 0.5}
 NAMES = ("log", "cholesky", *POWERS)
@@ -22,8 +22,7 @@ def check_stack(name: str, value: Any) -> Floats:
         raise ValueError(
             f"{name} must have shape (n, c, c), a stack of square matrices, not {stack.shape}"
         )
-    if stack.any() and not 1e-30 < max(stack.max(), -stack.min()) < 1e30:
-        raise ValueError(f"{name} is too large or too small to square in float64; rescale it")
+    check_magnitude(name, stack)
     return stack
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from fastgda._types import Flags, Floats
-from fastgda._validation import check_array, check_memory, check_option, check_real
+from fastgda._validation import check_array, check_magnitude, check_memory, check_option, check_real
 from fastgda.bregman.divergences import DIVERGENCES
 from fastgda.bregman.problem import Problem
 
@@ -31,10 +31,7 @@ def check_similar(similar: Any, count: int) -> Flags:
 def _check_columns(differences: Any) -> Floats:
     """Each F', as an array of shape (K, m, n) with m <= n."""
     array = check_array("differences", differences, (2, 3))
-    if array.any() and not 1e-30 < max(array.max(), -array.min()) < 1e30:
-        raise ValueError(
-            "differences are too large or too small to square in float64; rescale them"
-        )
+    check_magnitude("differences", array)
     columns = array[:, None] if array.ndim == 2 else array.transpose(0, 2, 1)
     if columns.shape[1] > columns.shape[2]:
         return np.asarray(np.linalg.qr(columns, mode="r"))

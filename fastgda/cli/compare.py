@@ -2,7 +2,8 @@
 
 from argparse import Namespace
 
-from fastgda.cli.evaluation import cross_validate, make_estimator, sampled, verdict
+from fastgda.cli.evaluation import cross_validate, verdict
+from fastgda.cli.methods import make_estimator, sampled
 from fastgda.cli.reading import read_table
 from fastgda.cli.report import publish, tell
 from fastgda.cli.selection import training_data

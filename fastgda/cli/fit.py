@@ -8,7 +8,8 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from fastgda.cli.evaluation import cross_validate, make_estimator, sampled, verdict
+from fastgda.cli.evaluation import cross_validate, verdict
+from fastgda.cli.methods import make_estimator, sampled
 from fastgda.cli.reading import read_table
 from fastgda.cli.report import certificate, check_output, progress, publish, tell
 from fastgda.cli.selection import training_data

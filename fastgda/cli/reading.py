@@ -18,9 +18,10 @@ from fastgda._files import (
     read_member,
 )
 from fastgda.cli.delimited import as_utf8, delimited_rows
-from fastgda.cli.formats import arrays_table, is_libsvm, libsvm_table, sheet_table
+from fastgda.cli.formats import arrays_table, is_libsvm, libsvm_table
 from fastgda.cli.grid import gather
 from fastgda.cli.table import MOST_BYTES, Table, check_cells
+from fastgda.cli.workbook import sheet_table
 
 UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",

@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from fastgda._span import checked_centred_rows
 from fastgda._threads import matmul, own_threads
 from fastgda._types import Floats, Ints
-from fastgda._validation import check_array, check_row_numbers, twin_numbers
+from fastgda._validation import check_array, check_dense, check_row_numbers, twin_numbers
 from fastgda.embedding.losses import Spread
 from fastgda.embedding.secants import AllPairs, Secants, listed_secants
 from fastgda.kernels.lanes import padded
@@ -51,9 +50,7 @@ class Points:
 
     def narrowed(self, name: str, components: Any) -> Floats:
         """A user's map of all the features, checked and cut to `features`."""
-        dense = check_array(
-            name, components.toarray() if sparse.issparse(components) else components, 2
-        )
+        dense = check_dense(name, components)
         if dense.shape[1] != self.n_features:
             raise ValueError(
                 f"{name} must have a column for each of X's {self.n_features} features, "

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fastgda._monitor import warn_unconverged
 from fastgda._types import Floats, Ints, Matrix
-from fastgda._validation import check_array, check_real, not_finite
+from fastgda._validation import check_array, check_real, check_sparse
 from fastgda.kernels import sparse as kernels
 
 # Left ends count as aligned within this share of the matrix's norm.
@@ -246,24 +246,13 @@ def _check_matrix(M: Any) -> Rows:
         M = sparse.csr_array(check_array("M", M, 2))
     if M.ndim != 2 or M.shape[0] != M.shape[1] or M.shape[0] == 0:
         raise ValueError(f"M must be square and not empty, but has shape {M.shape}")
-    if M.dtype.kind not in "biuf":
-        raise ValueError(f"M must hold real numbers, but has dtype {M.dtype}")
-    if M.format in ("csr", "csc"):
+    if M.format in ("csr", "csc") and M.dtype.kind in "biuf":
         rows = Rows.of(M)
         if rows.size == M.shape[0] and kernels.is_sound(*rows):
             return rows
-    try:
-        M = M.copy()
-        if hasattr(M, "check_format"):
-            M.check_format(full_check=True)
-        M = sparse.csr_array(M, dtype=np.float64)
-    except ValueError as error:
-        raise ValueError(f"M is not a valid sparse matrix: {error}") from error
-    entries = M.tocoo()
-    for k in np.flatnonzero(~np.isfinite(entries.data))[:1]:
-        raise not_finite("M", entries.data[k], entries.row[k], entries.col[k])
+    M = check_sparse("M", M)
     skew = abs(M - M.T).tocoo()
-    if skew.nnz and skew.data.max() > 1e-10 * np.abs(entries.data).max():
+    if skew.nnz and skew.data.max() > 1e-10 * np.abs(M.data).max():
         i, j = skew.row[skew.data.argmax()], skew.col[skew.data.argmax()]
         raise ValueError(
             f"M must be symmetric, but M[{i}, {j}] = {M[i, j]:g} and M[{j}, {i}] = {M[j, i]:g}"

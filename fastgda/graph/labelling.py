@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg, splu
 
 from fastgda._types import Flags, Floats, Ints, Matrix
-from fastgda._validation import check_array, not_finite
+from fastgda._validation import check_array, check_sparse
 
 # Keeps the harmonic system definite where a cluster hangs by weights lost in rounding.
 LEAK = 1e-13
@@ -21,7 +21,7 @@ def check_weights(weights: Any) -> tuple[Matrix, float]:
     """A symmetric copy, dense or CSR, with no loops and a largest entry of 1; and its scale."""
     is_sparse = sparse.issparse(weights)
     matrix: Matrix = (
-        _checked_sparse(weights) if is_sparse else check_array("weights", weights, 2).copy()
+        check_sparse("weights", weights) if is_sparse else check_array("weights", weights, 2).copy()
     )
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"weights must be square, but has shape {matrix.shape}")
@@ -50,22 +50,6 @@ def check_weights(weights: Any) -> tuple[Matrix, float]:
     if is_sparse:
         matrix.eliminate_zeros()
     return matrix, scale
-
-
-def _checked_sparse(weights: Any) -> Matrix:
-    if weights.ndim != 2 or weights.dtype.kind not in "biuf" or 0 in weights.shape:
-        raise ValueError(f"weights must be a non-empty matrix of real numbers, not {weights!r}")
-    matrix = weights.astype(np.float64)
-    try:
-        if hasattr(matrix, "check_format"):
-            matrix.check_format(full_check=True)
-        matrix = sparse.coo_array(matrix)
-    except ValueError as error:
-        raise ValueError(f"weights is not a valid sparse matrix: {error}") from error
-    if not np.isfinite(matrix.data).all():
-        entry = np.isfinite(matrix.data).argmin()
-        raise not_finite("weights", matrix.data[entry], matrix.row[entry], matrix.col[entry])
-    return matrix.tocsr()
 
 
 def check_signs(labels: Any, size: int) -> Floats:

@@ -75,10 +75,7 @@ class Setup:
     def inward(self, metric: Floats) -> Floats:
         """The N that stands for the metric M."""
         inner = (metric - self.scale.ridge * np.eye(len(metric))) / self.scale.budget
-        if self.span is None:
-            return inner
-        basis = self.span.expand(np.eye(self.problem.size))
-        return basis @ inner @ basis.T
+        return inner if self.span is None else self.span.restrict(inner)
 
     def factor(self, atoms: Atoms) -> Factor:
         """The metric M that `atoms` stand for."""

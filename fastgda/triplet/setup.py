@@ -99,8 +99,7 @@ class Setup:
 
     def _inward(self, matrix: Any) -> Metric:
         if self._span is not None:
-            basis = self._span.expand(np.eye(self._size))
-            matrix = basis @ matrix @ basis.T
+            matrix = self._span.restrict(matrix)
         if np.abs(matrix).max() * self.loss.mean_length > 1e30:
             raise ValueError("init is far out of scale with X; rescale it")
         entries = matrix.diagonal() if self._diagonal else matrix
