@@ -38,6 +38,13 @@ def check_array(name: str, value: Any, ndim: int | tuple[int, ...]) -> Floats:
     return array
 
 
+def check_indices(matrix: Matrix) -> None:
+    """Raise a ValueError unless a compressed sparse matrix's indices are safe to follow."""
+    matrix.check_format(full_check=True)
+    if (np.diff(matrix.indptr) < 0).any():  # SciPy skips this where it sees no entries
+        raise ValueError("a sparse matrix's rows overlap")
+
+
 def check_sparse(name: str, value: Matrix) -> Matrix:
     """A finite, non-empty float64 copy in CSR form, whose indices are all in range."""
     if value.ndim != 2 or 0 in value.shape:
@@ -47,7 +54,7 @@ def check_sparse(name: str, value: Matrix) -> Matrix:
     try:
         matrix = value.copy()
         if hasattr(matrix, "check_format"):
-            matrix.check_format(full_check=True)
+            check_indices(matrix)
         entries = sparse.coo_array(matrix, dtype=np.float64)
     except ValueError as error:
         raise ValueError(f"{name} is not a valid sparse matrix: {error}") from error

@@ -225,3 +225,10 @@ def test_singular_covariances_without_shrinkage():
 def test_the_list_has_every_estimator():
     public = {name for name in fastgda.__all__ if hasattr(getattr(fastgda, name), "fit")}
     assert {type(kind).__name__ for kind in KINDS} == public
+
+
+def test_a_sparse_matrix_whose_rows_overlap_is_refused():
+    matrix = sparse.csr_array((5, 5))
+    matrix.indptr[1] = 3  # with no entries, SciPy's own check passes
+    with pytest.raises(ValueError, match=r"init is not a valid sparse matrix.*overlap"):
+        learn_graph_metric(X, y, init=matrix)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from fastgda._threads import share_out
 from fastgda._types import Floats, Matrix
+from fastgda._validation import check_indices
 from fastgda.kernels.sparse_maps import sparse_images
 
 STRIP = 2048
@@ -15,7 +16,7 @@ STRIP = 2048
 def apply_sparse(rows: Floats, components: Matrix) -> Floats:
     """``rows @ components.T``."""
     matrix = sparse.csr_array(components, shape=(components.shape[0], rows.shape[1]), dtype=float)
-    matrix.check_format()
+    check_indices(matrix)
     is_used = np.bincount(matrix.indices, minlength=rows.shape[1]) > 0
     used, places = np.flatnonzero(is_used).astype(np.uint64), is_used.cumsum()[matrix.indices] - 1
     indptr, images = matrix.indptr.astype(np.uint64), np.empty((len(rows), matrix.shape[0]))

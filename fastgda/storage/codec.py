@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn.pipeline import Pipeline
 
 from fastgda._factor import Factor
+from fastgda._validation import check_indices
 from fastgda.bregman.learn import PairResult
 from fastgda.bregman.mappings import Mapping
 from fastgda.embedding.learn import EmbeddingResult
@@ -19,11 +20,10 @@ from fastgda.triplet.learn import TripletResult
 from fastgda.triplet.loss import Sides
 
 # These classes' names and fields are part of the format: changing one needs a migration.
+_RESULTS = GraphResult, TripletResult, EmbeddingResult, PairResult
 RECORDS: dict[str, Any] = {
-    kind.__name__: kind
-    for kind in (GraphResult, TripletResult, EmbeddingResult, PairResult, Factor, Mapping)
+    kind.__name__: kind for kind in (*_RESULTS, Factor, Mapping, History, Sides)
 }
-RECORDS |= {"History": History, "Sides": Sides}
 ESTIMATORS = {kind.__name__: kind for kind in FITTED}
 
 
@@ -97,9 +97,7 @@ def decode(saved: Any, array: Callable[[str], Any]) -> Any:
             return tuple(decode(saved["items"], array))
         case "csr":
             matrix = sparse.csr_array(tuple(decode(saved["parts"], array)), tuple(saved["shape"]))
-            matrix.check_format(full_check=True)
-            if (np.diff(matrix.indptr) < 0).any():  # SciPy skips this where it sees no entries
-                raise ValueError("a sparse matrix's rows overlap")
+            check_indices(matrix)
             return matrix
         case "Pipeline":
             return Pipeline(decode(saved["steps"], array))
