@@ -33,6 +33,11 @@ def _square(M: Any) -> Floats:
     return check_symmetric("M", M, np.shape(M)[0] if np.shape(M) else 1)
 
 
+def _check_names(names: Sequence[Any] | None, count: int) -> None:
+    if names is not None and len(names) != count:
+        raise ValueError(f"names has {len(names)} entries but there are {count} features")
+
+
 def _name(names: Sequence[Any] | None, k: int) -> str:
     name = (
         f"x{k}" if names is None else "".join(c if c.isprintable() else " " for c in str(names[k]))
@@ -72,8 +77,7 @@ def plot_graph(
     """The heaviest features of M on two arcs, sized by M_kk, and its strongest edges."""
     matrix = _square(M)
     max_edges = check_integer("max_edges", max_edges, 1)
-    if names is not None and len(names) != len(matrix):
-        raise ValueError(f"names has {len(names)} entries but M has {len(matrix)} rows")
+    _check_names(names, len(matrix))
     edges, weights = strongest_edges(matrix, max_edges), matrix.diagonal()
     heaviest = [k for k in np.argsort(-weights)[:max_edges] if weights[k] >= 0.01 * weights.max()]
     nodes = sorted({*heaviest, *(node for edge in edges for node in edge)})
@@ -136,8 +140,7 @@ def plot_weights(
 ) -> Axes:
     """Bars for the `most` largest of an estimator's `feature_importances_`."""
     weights = check_array("weights", weights, 1)
-    if names is not None and len(names) != len(weights):
-        raise ValueError(f"names has {len(names)} entries but weights has {len(weights)}")
+    _check_names(names, len(weights))
     order = np.argsort(-weights, kind="stable")[: check_integer("most", most, 1)][::-1]
     ax = _axes(ax)
     ax.barh(range(len(order)), weights[order], color=_COLORS[0])
@@ -156,8 +159,7 @@ def plot_path(
     # The diagonal of M, which may itself be too large to form.
     shares = np.array([(r._factor.rows * r._factor.rows).sum(axis=0) for r in path])
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
-    if names is not None and len(names) != shares.shape[1]:
-        raise ValueError(f"names has {len(names)} entries but there are {shares.shape[1]} features")
+    _check_names(names, shares.shape[1])
     regs, order = [result.reg for result in path], np.argsort(-shares.max(axis=0), kind="stable")
     ax = _axes(ax)
     ax.plot(regs, shares[:, order[len(_COLORS) : 100]], color="lightgrey", linewidth=1)

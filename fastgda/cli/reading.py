@@ -22,6 +22,7 @@ from fastgda.cli.formats import arrays_table, is_libsvm, libsvm_table
 from fastgda.cli.grid import gather
 from fastgda.cli.table import MOST_BYTES, Table, check_cells
 from fastgda.cli.workbook import sheet_table
+from fastgda.storage.archive import HEADER
 
 UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
@@ -87,7 +88,7 @@ def _binary_table(source: str, data: bytes, options: Namespace, wanted: Sequence
             check_unpacked_size(archive, "it", MOST_BYTES)
             members = archive.namelist()
             names = [name.removesuffix(".npy") for name in members if name.endswith(".npy")]
-            if "fastgda" in names:
+            if HEADER in names:
                 raise ValueError("it is a model")
             if not (names or any(name.startswith("xl/") for name in members)):
                 raise ValueError("it is a zip file but neither xlsx nor npz")

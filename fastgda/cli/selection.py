@@ -47,6 +47,9 @@ def training_data(table: Table, options: Namespace, *, needs_label: bool) -> Tra
                 f"{table.place(int(kept.argmin()), label)} is empty, but every row needs a class; "
                 "fill it in, or pass --missing drop"
             )
+    if (hollow := np.isnan(X).all(axis=0)).any() and len(X) > 1:
+        name = names[int(hollow.argmax())]
+        raise ValueError(f"{table.source}, column {name!r} has no values; pass --drop {name!r}")
     kept = mend(table, columns, X, options.missing, None, kept)
     y = None if label is None else _classes(table, label, labels[kept])
     return Training(names, X if kept.all() else X[kept], y)
@@ -55,11 +58,8 @@ def training_data(table: Table, options: Namespace, *, needs_label: bool) -> Tra
 def mend(
     table: Table, columns: Sequence[int], X: Floats, missing: str, means: Any, kept: Flags
 ) -> Flags:
-    """Apply --missing to X, in place, and return which rows stay."""
+    """Apply --missing to X, in place, and return which rows stay. `means` default to X's own."""
     holes = np.isnan(X)
-    if means is None and (hollow := holes.all(axis=0)).any() and len(X) > 1:
-        name = table.names[columns[int(hollow.argmax())]]
-        raise ValueError(f"{table.source}, column {name!r} has no values; pass --drop {name!r}")
     if holes.any():
         row, k = divmod(int(holes.argmax()), len(columns))
         first = table.place(row, columns[k])

@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from fastgda._factor import strongest_edges
+from fastgda._factor import Factor, strongest_edges
 from fastgda._types import Floats
 from fastgda.cli.figures import check_figure_path, write_figure
 from fastgda.cli.report import certificate, publish
@@ -24,9 +23,7 @@ def run(options: Namespace) -> None:
     shares = metric.feature_importances_
     order = np.argsort(-shares, kind="stable")
     ranked = [names[k] if names else f"x{k + 1}" for k in order]
-    block = metric.components_[:, order[:MOST_FEATURES]]
-    matrix = block.T @ block
-    matrix = matrix.toarray() if sparse.issparse(matrix) else matrix
+    matrix = Factor(metric.components_[:, order[:MOST_FEATURES]]).matrix()
     edges = [(ranked[i], ranked[j], matrix[i, j]) for i, j in strongest_edges(matrix, options.top)]
     weights = dict(zip(ranked, shares[order].tolist(), strict=True))
     proof, sentence = certificate(metric.result_)

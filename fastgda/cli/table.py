@@ -26,7 +26,12 @@ def tidy(text: str) -> str:
 
 def name_key(name: str) -> str:
     """What two spellings of one name share."""
-    return unicodedata.normalize("NFKC", tidy(name)).casefold().replace("_", " ").replace(" ", "")
+    return unicodedata.normalize("NFKC", tidy(name)).casefold().replace("_", "").replace(" ", "")
+
+
+def number_text(value: float) -> str:
+    """It reads back exactly, and a whole number has no point."""
+    return repr(value).removesuffix(".0")
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
@@ -105,5 +110,5 @@ class Table:
         if cells.dtype.kind != "f":
             return cells
         values, places = np.unique(cells, return_inverse=True)
-        words = ["" if v != v else repr(v).removesuffix(".0") for v in values.tolist()]
+        words = ["" if v != v else number_text(v) for v in values.tolist()]
         return np.array(words, dtype=TEXT)[places]

@@ -30,14 +30,7 @@ def run(options: Namespace) -> None:
     if needed := set(columns) & set(dropped):
         raise ValueError(f"--drop names {table.names[min(needed)]!r}, which the model needs")
     X = read_numbers(table, columns)
-    kept = mend(
-        table,
-        columns,
-        X,
-        options.missing,
-        np.nan if means is None else means,
-        np.ones(len(X), bool),
-    )
+    kept = mend(table, columns, X, options.missing, means, np.ones(len(X), bool))
     others = sorted(set(range(len(table.names))) - {*columns, *dropped})
     other_names, notes = [table.names[k] for k in others], table.notes
     texts = [table.texts(k)[kept] for k in others]

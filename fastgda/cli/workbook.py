@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from fastgda.cli.grid import Row, gather
-from fastgda.cli.table import Table, listed, name_key
+from fastgda.cli.table import Table, listed, name_key, number_text
 
 
 def sheet_table(
@@ -19,12 +19,12 @@ def sheet_table(
     with _parsing(source):
         book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheets = [sheet for sheet in book.worksheets if _is_chosen(sheet, name)]
-        sheet = next((one for one in sheets if _mentions(one, wanted)), None)
+        if len(sheets) > 1:
+            sheets.sort(key=lambda sheet: not _mentions(sheet, wanted))
     if not sheets:
         cause = f"has no sheet {name!r}; it has {listed(book.sheetnames)}" if name else "is empty"
         raise ValueError(f"{source} {cause}")
-    sheet = sheet or sheets[0]
-    notes = []
+    sheet, notes = sheets[0], []
     if len(sheets) > 1:
         notes.append(f"Read the sheet {sheet.title!r}; --sheet chooses another.")
         source += f" (--sheet {sheet.title!r} of {len(sheets)})"  # an error shows no notes
@@ -64,5 +64,5 @@ def _mentions(sheet: Any, names: Sequence[str]) -> bool:
 
 def _cell_text(value: Any) -> str:
     if isinstance(value, float):
-        return repr(value).removesuffix(".0")
+        return number_text(value)
     return "" if value is None else str(value)
