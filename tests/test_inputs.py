@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.base import clone
 
 import fastgda
-from fastgda import CovarianceMetric, learn_graph_metric
+from fastgda import CovarianceMetric, GraphClassifier, learn_graph_metric
 from tests.learners import KINDS, given, metric_of, output
 from tests.samples import blobs
 
@@ -59,11 +59,13 @@ def test_bad_rows(estimator, X, y, message):
         (X, ["a", "b", np.nan] * 12, "y has NaN at row 2"),
         (X, pd.Series(["a", pd.NA] * 18, dtype="string"), "at row 1"),
         (X, y[:-1], "X has 36 rows but y has 35"),
-        (X, np.column_stack([y, y]), r"y (must|should) .* shape \(36, 2\)"),
+        (X, np.column_stack([y, y]), "one label per row"),
         (X, np.ones(36), "only one class"),
     ],
 )
 def test_bad_labels(labelled, X, y, message):
+    if getattr(labelled, "unlabeled", None) is not None and np.ndim(y) == 2:
+        message = r"y should be a 1d array.*\(36, 2\)"  # scikit-learn's check comes first
     with pytest.raises(ValueError, match=message):
         labelled.fit(given(labelled, X), y)
 
@@ -94,7 +96,8 @@ def test_bad_options_are_named(estimator, option):
 
 
 def test_sparse_rows_get_advice(estimator):
-    with pytest.raises((TypeError, ValueError), match="toarray"):
+    error = ValueError if isinstance(estimator, CovarianceMetric) else TypeError
+    with pytest.raises(error, match="toarray"):
         estimator.fit(sparse.csr_array(X), y)
 
 
@@ -172,8 +175,9 @@ def test_numpy_integers_and_an_integer_tol(estimator):
     estimator.set_params(
         **{name: options[name] for name in options.keys() & estimator.get_params()}
     )
-    model = metric_of(estimator.fit(given(estimator, X), y))
-    assert model.components_.shape == (model.n_components or 5, 5)
+    rows = given(estimator, X)
+    width = {CovarianceMetric: 2 * 5, GraphClassifier: 5}.get(type(estimator), 2)
+    assert metric_of(estimator.fit(rows, y)).transform(rows).shape == (36, width)
 
 
 def test_the_same_seed_gives_the_same_result(estimator):

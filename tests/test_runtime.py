@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import joblib
@@ -101,7 +102,7 @@ def test_concurrent_fits_agree_and_give_blas_its_threads_back():
     expected = every_fit()
     before = blas_threads()
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(every_fit, range(4))) == [expected] * 4
+        assert list(pool.map(every_fit, range(8))) == [expected] * 8
     assert blas_threads() == before
 
 
@@ -125,7 +126,33 @@ def test_a_thread_limit_is_respected():
     assert shares == [list(range(6))]
 
 
-def test_ctrl_c_interrupts_a_fit_and_leaves_things_usable(kind):
+@pytest.mark.parametrize(
+    "fit",
+    [
+        partial(learn_graph_metric, objective="mcml"),
+        learn_triplet_metric,
+        lambda X, y, **keywords: fastgda.learn_embedding(X, 8, **keywords),
+        lambda X, y, **keywords: fastgda.learn_pair_metric(X, y > 0, solver="interior", **keywords),
+    ],
+)
+def test_ctrl_c_interrupts_a_fit_and_leaves_things_usable(fit):
+    expected = threaded_fit()
+    before = blas_threads()
+    seen, timer = [], threading.Timer(0.005, _thread.interrupt_main)
+
+    def interrupt_soon(progress):
+        if not seen:
+            timer.start()
+        elif len(seen) == 5:  # short steps would outrun the timer
+            timer.join()
+        seen.append(progress)
+
+    with pytest.raises(KeyboardInterrupt):
+        fit(*blobs(5000, 20), tol=0, callback=interrupt_soon)
+    assert len(seen) < 10 and blas_threads() == before and threaded_fit() == expected
+
+
+def test_ctrl_c_gets_out_of_every_estimator(kind):
     expected = threaded_fit()
     before = blas_threads()
     timer = threading.Timer(0.002, _thread.interrupt_main)
