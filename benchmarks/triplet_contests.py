@@ -85,7 +85,7 @@ def defaults_against_mlpack(name: str) -> Contest:
     """Whole fits, neighbour search included. The quality is the error rate."""
     X, _, y, _ = split(name)
 
-    mlpack_lmnn(X[:99], y[:99])
+    mlpack_lmnn(*data.generated(99, 4))  # a slice of X could leave a class under k rows
     TripletMetric().fit(X, y)
     *times, ours, theirs = race(
         lambda: TripletMetric().fit(X, y).components_, partial(mlpack_lmnn, X, y)
