@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from plots.study import Study, saved_rows
@@ -50,9 +51,11 @@ def draw(_: list[Any]) -> Figure:
     rows = list(_rows())[::-1]
     drawing, ax = panels(1, 1, height=4.6)
     names = [f"{ours} against {baseline}\n{data}" for ours, baseline, data, _, _ in rows]
-    bars = ax.barh(names, [float(row[3].replace(",", "")) - 1.0 for row in rows], 0.6, left=1.0)
+    ratios = np.array([float(row[3].replace(",", "")) for row in rows])
+    # Each bar spans from 1 to its ratio, so a loss keeps its bar and its label.
+    bars = ax.barh(names, np.abs(ratios - 1.0), 0.6, left=np.minimum(ratios, 1.0))
     ax.bar_label(bars, [f"{row[3]} times\n{row[4]}" for row in rows], padding=4, fontsize="small")
-    ax.set(xscale="log", xlim=(1, 2e5), xlabel="speed-up on two cores")
+    ax.set(xscale="log", xlim=(0.7 * min(ratios.min(), 1.0), 2e5), xlabel="speed-up on two cores")
     ax.tick_params(axis="y", labelsize="small")
     ax.grid(axis="y", visible=False)
     return drawing
